@@ -1,0 +1,1 @@
+//! MoveIt's configuration files in, typed settings out.
