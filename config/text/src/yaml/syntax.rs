@@ -1,0 +1,113 @@
+//! The parser's events and errors, in this crate's terms.
+
+use std::{cell::Cell, rc::Rc};
+
+use granit_parser::{
+    ErrorKind, Event as Parsed, FallibleBufferedInput, Parser, ScalarStyle, ScanError, Tag,
+};
+
+use super::{Scalar, Token};
+use crate::{Problem, TextError, TextReader};
+
+/// A parsed event, before aliases are expanded.
+pub(super) enum Item {
+    /// A token and its anchor; 0 if it has none.
+    Token(Token, usize),
+    Alias(usize),
+    DocumentStart,
+    End,
+}
+
+pub(super) struct Syntax<'a> {
+    parser: Parser<'static, FallibleBufferedInput<Characters<'a>>>,
+    /// Why the text ended early. The parser's own errors cannot carry it.
+    failure: Rc<Cell<Option<TextError>>>,
+    pub source_name: String,
+}
+
+impl<'a> Syntax<'a> {
+    pub fn new(reader: TextReader<'a>) -> Self {
+        let (failure, source_name) = (Rc::default(), reader.source_name().to_owned());
+        let characters = Characters { reader, offset: None, failure: Rc::clone(&failure) };
+        Self { parser: Parser::new_from_fallible_iter(characters), failure, source_name }
+    }
+
+    /// The next item and its line.
+    pub fn next(&mut self) -> Result<(Item, u32), TextError> {
+        while let Some(parsed) = self.parser.next_event() {
+            let (event, span) = parsed.map_err(|error| self.error(&error))?;
+            if let Some(item) = item(event) {
+                return Ok((item, line_number(span.start.line())));
+            }
+        }
+        Ok((Item::End, 0))
+    }
+
+    fn error(&self, error: &ScanError) -> TextError {
+        self.failure.take().unwrap_or_else(|| {
+            let (cause, column) = (error.info(), error.marker().col() + 1);
+            let problem = Problem::Syntax { cause, column, remedy: remedy(error.kind()) };
+            TextError::at(&self.source_name, line_number(error.marker().line()), problem)
+        })
+    }
+}
+
+fn item(event: Parsed<'_>) -> Option<Item> {
+    let suffix = |tag: &Tag| tag.suffix().into();
+    Some(match event {
+        Parsed::Scalar { value, style, anchor_id, tag, .. } => {
+            let is_text = tag.is_some_and(|tag| matches!(tag.suffix(), "str" | "python/unicode"));
+            let plain = matches!(style, ScalarStyle::Plain { .. }) && !is_text;
+            let omitted = matches!(style, ScalarStyle::Plain { implicit: true, .. });
+            let text = if omitted { String::new() } else { value.into_owned() };
+            Item::Token(Token::Scalar(Scalar { text, plain }), anchor_id)
+        }
+        Parsed::SequenceStart { anchor_id, .. } => Item::Token(Token::List, anchor_id),
+        Parsed::MappingStart { anchor_id, tag, .. } => {
+            Item::Token(Token::Map(tag.as_deref().map(suffix)), anchor_id)
+        }
+        Parsed::SequenceEnd { .. } | Parsed::MappingEnd { .. } => Item::Token(Token::End, 0),
+        Parsed::Alias { anchor_id, .. } => Item::Alias(anchor_id),
+        Parsed::DocumentStart { .. } => Item::DocumentStart,
+        _ => return None,
+    })
+}
+
+fn remedy(kind: &ErrorKind) -> &'static str {
+    match kind {
+        ErrorKind::TabNotAllowed | ErrorKind::TabInBlockIndentation => "indent with spaces",
+        ErrorKind::UnknownAnchor => "define the anchor (`&name`) before its alias (`*name`)",
+        _ => "check the indentation, brackets and quotes, and that the file is not cut off",
+    }
+}
+
+fn line_number(line: usize) -> u32 {
+    u32::try_from(line).unwrap_or(u32::MAX)
+}
+
+struct Characters<'a> {
+    reader: TextReader<'a>,
+    /// The place in the reader's chunk; `None` before the first is taken.
+    offset: Option<usize>,
+    failure: Rc<Cell<Option<TextError>>>,
+}
+
+impl Iterator for Characters<'_> {
+    type Item = Result<char, ErrorKind>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        loop {
+            if let Some(offset) = &mut self.offset
+                && let Some(character) = self.reader.chunk()[*offset..].chars().next()
+            {
+                *offset += character.len_utf8();
+                return Some(Ok(character));
+            }
+            if let Err(error) = self.reader.next_chunk().transpose()? {
+                self.failure.set(Some(error));
+                return Some(Err(ErrorKind::UnexpectedEof));
+            }
+            self.offset = Some(0);
+        }
+    }
+}
