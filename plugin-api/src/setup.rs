@@ -68,6 +68,11 @@ pub struct Setup {
     pub unclaimed_controllers: Vec<ControllerConfig>,
     /// The robot's groups, if there is an SRDF.
     pub groups: Vec<Group>,
+    /// The robot's planar and floating joints, if there is a model.
+    pub multi_dof_joints: Vec<String>,
+    /// The joints in the blocks of the other selected plugins; `None` if this one is alone. A
+    /// simulator must not report states for joints that something real drives.
+    pub foreign_joints: Option<Vec<String>>,
     /// Where the first trajectories start, if that is known. Only a simulator has a use for it.
     pub start_positions: BTreeMap<String, f64>,
 }

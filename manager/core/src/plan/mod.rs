@@ -1,0 +1,314 @@
+//! From a request to a plan: validate, select, split. It reads a snapshot and changes nothing, so
+//! it can take its time on the caller's thread.
+
+mod cover;
+mod limits;
+mod select;
+mod split;
+mod switch;
+mod variables;
+
+use std::{sync::Arc, time::Duration};
+
+use fixedbitset::FixedBitSet;
+use tem_plugin_api::{POSE_VARIABLES, Tolerances};
+
+use self::select::Selector;
+pub use self::switch::Switch;
+pub(crate) use self::{
+    select::inactive,
+    split::Assignment,
+    switch::{cannot_switch, plan_switch},
+};
+use crate::{
+    Controller, Controllers, DriverId, Failure, JobResult, JointKind, JointSpec, JointTable,
+    MAX_DURATION, Reason, Settings, Status, StepResult, Trajectory,
+    deviation::{End, deviations},
+    result::{list, names},
+    state::{Measurement, RobotState},
+};
+
+/// The most trajectories in one job.
+pub const MAX_STEPS: usize = 4096;
+
+/// What to do with a job whose controllers or path are taken.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum OnConflict {
+    /// Refuse it at once.
+    #[default]
+    Reject,
+    /// Start it as soon as it can, in the order of submission.
+    Queue,
+}
+
+/// A job as it is asked for.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Request {
+    /// Run in order. The job holds all their controllers from start to end.
+    pub trajectories: Vec<Trajectory>,
+    /// Choose among these only; empty means among all.
+    pub controllers: Vec<String>,
+    /// What to do if another job is in the way.
+    pub on_conflict: OnConflict,
+    /// Retimes the trajectories to this share of their speed, in (0, 1].
+    pub speed: f64,
+    /// Passed on to the drivers.
+    pub tolerances: Tolerances,
+}
+
+impl Request {
+    /// These trajectories, at full speed, on any controllers.
+    pub fn new(trajectories: impl IntoIterator<Item = Trajectory>) -> Self {
+        Self {
+            trajectories: trajectories.into_iter().collect(),
+            controllers: Vec::new(),
+            on_conflict: OnConflict::Reject,
+            speed: 1.0,
+            tolerances: Tolerances::default(),
+        }
+    }
+
+    /// Sets [`controllers`](Self::controllers).
+    #[must_use]
+    pub fn controllers(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.controllers = names.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Sets [`on_conflict`](Self::on_conflict).
+    #[must_use]
+    pub fn on_conflict(mut self, on_conflict: OnConflict) -> Self {
+        self.on_conflict = on_conflict;
+        self
+    }
+
+    /// Sets [`speed`](Self::speed).
+    #[must_use]
+    pub fn speed(mut self, speed: f64) -> Self {
+        self.speed = speed;
+        self
+    }
+}
+
+impl From<Trajectory> for Request {
+    fn from(trajectory: Trajectory) -> Self {
+        Self::new([trajectory])
+    }
+}
+
+/// One trajectory of a plan. A step without parts only makes its controllers active.
+#[derive(Clone, Debug)]
+pub(crate) struct Step {
+    pub source: String,
+    pub controllers: Vec<Arc<Controller>>,
+    pub parts: Vec<Assignment>,
+    /// The switch that was foreseen; the scheduler works it out again when the step's turn comes.
+    pub switch: Switch,
+}
+
+/// A job that is ready for the scheduler.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    pub(crate) steps: Vec<Step>,
+    pub(crate) settings: Arc<Settings>,
+    pub(crate) on_conflict: OnConflict,
+    pub(crate) tolerances: Tolerances,
+    /// The controllers and joints that it locks.
+    pub(crate) claim: FixedBitSet,
+}
+
+impl Plan {
+    /// The result of a dry run. `clock` gives the time that a driver's header stamps refer to.
+    pub fn dry_run(&self, clock: impl Fn(DriverId) -> Duration) -> JobResult {
+        let step_result = |step: &Step| {
+            let part_result = |assignment: &Assignment| {
+                let delay = start_delay(assignment, clock(assignment.controller.driver), step)?;
+                Ok(assignment.result(delay.as_secs_f64(), &self.settings, Status::Succeeded))
+            };
+            let parts = step.parts.iter().map(part_result).collect::<Result<_, Failure>>()?;
+            Ok(StepResult { source: step.source.clone(), switch: step.switch.clone(), parts })
+        };
+        match self.steps.iter().map(step_result).collect::<Result<_, Failure>>() {
+            Ok(steps) => JobResult::new(None, false, steps),
+            Err(failure) => failure.into(),
+        }
+    }
+}
+
+/// How long until the header's stamp, if the driver's clock reads `clock`.
+pub(crate) fn start_delay(
+    assignment: &Assignment,
+    clock: Duration,
+    step: &Step,
+) -> Result<Duration, Failure> {
+    let stamp = assignment.part.trajectory().stamp();
+    let delay = stamp.saturating_sub(clock);
+    if delay.as_secs_f64() <= MAX_DURATION {
+        return Ok(delay);
+    }
+    let message = format!(
+        "{}: its header stamp, {} s, is more than {MAX_DURATION} s after the robot's clock, {} s; \
+         use a stamp of 0 to start at once",
+        step.source,
+        stamp.as_secs(),
+        clock.as_secs(),
+    );
+    Err(Failure::new(Reason::BadTrajectory, message))
+}
+
+/// Makes plans for one picture of the cell.
+#[derive(Clone, Copy, Debug)]
+pub struct Planner<'a> {
+    /// The controllers as they are now.
+    pub controllers: &'a Controllers,
+    /// The robot's joints, if there is a model.
+    pub model: Option<&'a JointTable>,
+    /// Checked settings.
+    pub settings: &'a Arc<Settings>,
+}
+
+impl Planner<'_> {
+    /// Validates the request, selects its controllers and splits it.
+    pub fn plan(&self, request: &Request) -> Result<Plan, Failure> {
+        check_request(request)?;
+        let selector = self.selector(&request.controllers);
+        let speed = request.speed * self.settings.execution_velocity_scaling;
+        let mut active = self.controllers.active().clone();
+        let step = |trajectory: &Trajectory| {
+            self.step(&self.prepare(trajectory, speed)?, &selector, &mut active)
+        };
+        let steps = request.trajectories.iter().map(step).collect::<Result<Vec<_>, _>>()?;
+        self.check_continuity(&steps)?;
+        Ok(self.assemble(steps, request.on_conflict, request.tolerances.clone()))
+    }
+
+    /// A plan that moves nothing, and makes the best controllers for `joints` active.
+    pub fn activate_joints(&self, joints: &[&str]) -> Result<Plan, Failure> {
+        let joints: Vec<_> = joints.iter().copied().filter(|j| self.is_commanded(j)).collect();
+        self.activation(&self.selector(&[]).select(&joints, self.controllers.active())?)
+    }
+
+    /// A plan that moves nothing, and makes these controllers active.
+    pub fn activate_controllers(&self, controllers: &[String]) -> Result<Plan, Failure> {
+        let named = self.selector(controllers).allowed()?;
+        let chosen: Vec<_> = named.ones().take(controllers.len()).collect();
+        let overlaps =
+            |&&index: &&usize| self.controllers.overlaps(index).intersection_count(&named) > 1;
+        let clashing =
+            chosen.iter().filter(overlaps).map(|&index| self.controllers.at(index).name());
+        match names(clashing) {
+            clashing if clashing.is_empty() => self.activation(&chosen),
+            clashing => Err(cannot_switch(format!("{clashing} share joints; name only one"))),
+        }
+    }
+
+    fn activation(&self, chosen: &[usize]) -> Result<Plan, Failure> {
+        let controllers = chosen.iter().map(|&i| Arc::clone(self.controllers.at(i))).collect();
+        let (source, parts, switch) = (String::new(), Vec::new(), Switch::default());
+        let steps = vec![Step { source, controllers, parts, switch }];
+        Ok(self.assemble(steps, OnConflict::Reject, Tolerances::default()))
+    }
+
+    fn selector<'a>(&'a self, requested: &'a [String]) -> Selector<'a> {
+        let may_switch = self.settings.moveit_manage_controllers;
+        Selector { controllers: self.controllers, requested, may_switch }
+    }
+
+    fn prepare(&self, trajectory: &Trajectory, speed: f64) -> Result<Trajectory, Failure> {
+        let trajectory = trajectory.scaled(speed)?;
+        if let Some(model) = self.model {
+            limits::check(&trajectory, model)?;
+        }
+        if !self.settings.control_multi_dof_joint_variables {
+            return Ok(trajectory);
+        }
+        variables::as_variables(&trajectory, |joint| match self.model.and_then(|m| m.get(joint)) {
+            Some(spec) => spec.kind == JointKind::Planar,
+            None => self.controllers.joint_names().any(|name| name == format!("{joint}/theta")),
+        })
+    }
+
+    fn step(
+        &self,
+        trajectory: &Trajectory,
+        selector: &Selector<'_>,
+        active: &mut FixedBitSet,
+    ) -> Result<Step, Failure> {
+        let source = trajectory.source();
+        let in_source = |f: Failure| Failure::new(f.reason, format!("{source}: {}", f.message));
+        let joints = trajectory.joints().names().chain(trajectory.multi_dof().names());
+        let joints: Vec<_> = joints.filter(|joint| self.is_commanded(joint)).collect();
+        if joints.is_empty() {
+            let message = "all its joints are passive, mimic or fixed, so nothing could move it";
+            return Err(in_source(Failure::new(Reason::BadTrajectory, message)));
+        }
+        let chosen = selector.select(&joints, active).map_err(in_source)?;
+        let switch = plan_switch(self.controllers, &chosen, active).map_err(in_source)?;
+        let parts = split::split(trajectory, self.controllers, &chosen, |j| self.is_commanded(j))
+            .map_err(in_source)?;
+        let controllers = parts.iter().map(|part| Arc::clone(&part.controller)).collect();
+        Ok(Step { source: source.to_owned(), controllers, parts, switch })
+    }
+
+    fn is_commanded(&self, joint: &str) -> bool {
+        let spec = self.model.and_then(|model| limits::spec_of(model, joint));
+        spec.is_none_or(JointSpec::needs_controller)
+    }
+
+    /// Each trajectory must start where the ones before it leave the robot.
+    fn check_continuity(&self, steps: &[Step]) -> Result<(), Failure> {
+        let mut left_at = RobotState::default();
+        for (earlier, step) in steps.iter().zip(&steps[1..]) {
+            earlier.parts.iter().for_each(|assignment| record_end(assignment, &mut left_at));
+            let tolerance = |joint: &str| self.settings.start_tolerance_of(joint);
+            let off = step.parts.iter().flat_map(|assignment| {
+                deviations(&assignment.part, End::First, &left_at, self.model, tolerance)
+            });
+            let off = list(off, "; ");
+            if !off.is_empty() {
+                let message = format!(
+                    "{} does not start where the trajectories before it end (the last is {}): \
+                     {off}. Check their order, or replan it from there",
+                    step.source, earlier.source,
+                );
+                return Err(Failure::new(Reason::StartDeviates, message));
+            }
+        }
+        Ok(())
+    }
+
+    fn assemble(&self, steps: Vec<Step>, on_conflict: OnConflict, tolerances: Tolerances) -> Plan {
+        let mut claim = self.controllers.no_resources();
+        for controller in steps.iter().flat_map(|step| &step.controllers) {
+            claim.union_with(&controller.resources);
+        }
+        Plan { steps, settings: Arc::clone(self.settings), on_conflict, tolerances, claim }
+    }
+}
+
+fn check_request(request: &Request) -> Result<(), Failure> {
+    let count = request.trajectories.len();
+    if !(1..=MAX_STEPS).contains(&count) {
+        let message = format!("the job has {count} trajectories; give it from 1 to {MAX_STEPS}");
+        return Err(Failure::new(Reason::BadTrajectory, message));
+    }
+    if !(request.speed > 0.0 && request.speed <= 1.0) {
+        let message = format!("the speed is {}; use more than 0 and at most 1", request.speed);
+        return Err(Failure::new(Reason::BadConfig, message));
+    }
+    Ok(())
+}
+
+fn record_end(Assignment { part, .. }: &Assignment, state: &mut RobotState) {
+    let at = |position| Measurement { position, velocity: None, arrived: Duration::ZERO };
+    for (index, joint) in part.joint_names().enumerate() {
+        state.insert(joint, at(part.end_position(index)));
+    }
+    for (index, joint) in part.multi_dof_names().enumerate() {
+        let pose = part.transform(part.multi_dof_times().len() - 1, index);
+        for (variable, value) in POSE_VARIABLES.iter().zip(pose) {
+            state.insert(&format!("{joint}/{variable}"), at(value));
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! Waiting for the robot to come to rest after its controllers are done.
+
+use std::{collections::HashMap, time::Duration};
+
+use super::{FRESH, context::Context};
+use crate::{
+    Settings,
+    deviation::{End, deviations},
+    plan::Assignment,
+    result::list,
+    state::Measurement,
+};
+
+/// Without measured velocities, speed is judged over at least this long.
+const WINDOW: Duration = Duration::from_millis(100);
+
+/// What the robot is not yet doing.
+pub(super) enum Unsettled {
+    Unmeasured(String),
+    Moving(String),
+    OffGoal(String),
+}
+
+/// The speed of a joint whose velocity is not measured.
+#[derive(Debug)]
+struct Estimate {
+    from: Measurement,
+    speed: Option<f64>,
+}
+
+#[derive(Debug)]
+pub(super) struct Settle {
+    /// Older measurements say nothing about the end of the motion.
+    fresh_from: Duration,
+    deadline: Duration,
+    next_refresh: Duration,
+    estimates: HashMap<String, Estimate>,
+}
+
+impl Settle {
+    pub fn new(sent_at: Duration, now: Duration, settings: &Settings) -> Self {
+        Self {
+            fresh_from: now.saturating_sub(FRESH).max(sent_at),
+            deadline: now + settings.settle_timeout,
+            next_refresh: now,
+            estimates: HashMap::new(),
+        }
+    }
+
+    /// `None` while there is still time to wait.
+    pub fn poll(
+        &mut self,
+        parts: &[&Assignment],
+        at_goal: bool,
+        settings: &Settings,
+        cx: &mut Context<'_>,
+    ) -> Option<Result<(), Unsettled>> {
+        let mut verdict = self.at_rest(parts, settings, cx);
+        if at_goal {
+            verdict = verdict.and_then(|()| at_last_point(parts, settings, cx));
+        }
+        if verdict.is_ok() || cx.is_due(self.deadline) {
+            return Some(verdict);
+        }
+        cx.refresh(&mut self.next_refresh);
+        None
+    }
+
+    fn at_rest(
+        &mut self,
+        parts: &[&Assignment],
+        settings: &Settings,
+        cx: &Context<'_>,
+    ) -> Result<(), Unsettled> {
+        let (mut unmeasured, mut moving) = (Vec::new(), Vec::new());
+        for joint in parts.iter().flat_map(|assignment| assignment.joints()) {
+            let variables = cx.cell.state.variables_of(joint);
+            // Turning a joint's start check off is how users say that nothing measures it.
+            if variables.is_empty() && settings.start_tolerance_of(joint) > 0.0 {
+                unmeasured.push(format!("`{joint}`"));
+            }
+            for (name, measurement) in variables {
+                match self.speed_of(&name, measurement) {
+                    None => unmeasured.push(format!("`{name}`")),
+                    Some(speed) if speed <= settings.allowed_rest_velocity => {}
+                    Some(speed) => moving.push(format!("`{name}` at {speed:.4}")),
+                }
+            }
+        }
+        match (moving.is_empty(), unmeasured.is_empty()) {
+            (true, true) => Ok(()),
+            (true, false) => Err(Unsettled::Unmeasured(list(unmeasured, ", "))),
+            (false, _) => Err(Unsettled::Moving(list(moving, ", "))),
+        }
+    }
+
+    fn speed_of(&mut self, name: &str, now: Measurement) -> Option<f64> {
+        if now.arrived < self.fresh_from {
+            return None;
+        }
+        if let Some(velocity) = now.velocity {
+            return Some(velocity.abs());
+        }
+        let first = Estimate { from: now, speed: None };
+        let estimate = self.estimates.entry(name.to_owned()).or_insert(first);
+        let span = now.arrived.saturating_sub(estimate.from.arrived);
+        if span >= WINDOW {
+            let speed = (now.position - estimate.from.position).abs() / span.as_secs_f64();
+            *estimate = Estimate { from: now, speed: Some(speed) };
+        }
+        estimate.speed
+    }
+}
+
+fn at_last_point(
+    parts: &[&Assignment],
+    settings: &Settings,
+    cx: &Context<'_>,
+) -> Result<(), Unsettled> {
+    let exact = parts.iter().filter(|part| !part.controller.info.capabilities.may_stop_short);
+    let off = exact.flat_map(|assignment| {
+        let tolerance = |_: &str| settings.allowed_goal_tolerance;
+        deviations(&assignment.part, End::Last, &cx.cell.state, cx.cell.model(), tolerance)
+    });
+    match list(off, "; ") {
+        off if off.is_empty() => Ok(()),
+        off => Err(Unsettled::OffGoal(off)),
+    }
+}
