@@ -1,0 +1,155 @@
+//! The fake's options, and which controllers it plays.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::Deserialize;
+use tem_plugin_api::{
+    ControllerConfig, ControllerInfo, Interpolation, Options, Result, Setup, nearest_name,
+};
+
+use crate::initial::initial_positions;
+
+const RATE: &str = "fake_interpolating_controller_rate";
+const MODES: [(&str, Mode); 3] = [
+    ("interpolate", Mode::Interpolate),
+    ("via points", Mode::ViaPoints),
+    ("last point", Mode::LastPoint),
+];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Mode {
+    /// Follows the spline.
+    Interpolate,
+    /// Jumps to each point at its time.
+    ViaPoints,
+    /// Jumps to the end at once.
+    LastPoint,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FaultKind {
+    Reject,
+    Abort,
+    Stall,
+    Slow,
+    IgnoreCancel,
+    NeverSettle,
+    Panic,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a map such as {kind: abort, at: 0.5}")]
+pub struct Fault {
+    pub kind: FaultKind,
+    /// In seconds of trajectory time.
+    #[serde(default)]
+    pub at: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Behaviour {
+    pub mode: Mode,
+    pub speed_factor: f64,
+    pub fault: Option<Fault>,
+}
+
+#[derive(Debug)]
+pub struct Controller {
+    pub info: ControllerInfo,
+    pub behaviour: Behaviour,
+}
+
+#[derive(Debug)]
+pub struct Config {
+    pub controllers: Vec<Controller>,
+    /// Every variable that the fake reports.
+    pub positions: BTreeMap<String, f64>,
+    /// Joint states a second, while moving.
+    pub rate: f64,
+    pub warnings: Vec<String>,
+}
+
+impl Config {
+    pub fn read(setup: &Setup) -> Result<Self> {
+        let mut warnings = Vec::new();
+        let read = |entry: &ControllerConfig| controller(entry, &setup.options, &mut warnings);
+        let controllers = entries(setup).iter().map(read).collect::<Result<Vec<_>>>()?;
+        let joints = controllers.iter().flat_map(|controller| &controller.info.joints);
+        let positions = initial_positions(setup, joints, &mut warnings)?;
+        let rate = setup.scope_of(RATE).number(RATE, 100.0, 0.1..=10_000.0)?;
+        Ok(Self { controllers, positions, rate, warnings })
+    }
+}
+
+/// Its own controllers, else those that no selected plugin has, else one for each group.
+fn entries(setup: &Setup) -> Vec<ControllerConfig> {
+    if !setup.controllers.is_empty() {
+        return setup.controllers.clone();
+    }
+    let foreign = setup.foreign_joints.as_deref().unwrap_or_default();
+    let mut names = BTreeSet::new();
+    let stand_ins: Vec<_> = (setup.unclaimed_controllers.iter())
+        .filter(|entry| !entry.joints.iter().any(|joint| foreign.contains(joint)))
+        .filter(|entry| names.insert(&entry.name))
+        .cloned()
+        .collect();
+    if !stand_ins.is_empty() || setup.foreign_joints.is_some() {
+        return stand_ins;
+    }
+    let groups = setup.groups.iter().filter(|group| !group.joints.is_empty());
+    let entry = |name, joints| {
+        ControllerConfig::new(format!("fake_{name}_controller"), joints, Options::default())
+    };
+    groups.map(|group| entry(&group.name, &group.joints)).collect()
+}
+
+fn controller(
+    entry: &ControllerConfig,
+    block: &Options,
+    warnings: &mut Vec<String>,
+) -> Result<Controller> {
+    // `fake.<name>` changes a controller that is defined elsewhere, without touching that place.
+    let overlay = block.block(&entry.name)?;
+    let scope = |key| {
+        if entry.options.contains(key) & !overlay.contains(key) { &entry.options } else { &overlay }
+    };
+    let kind = overlay.get_or("type", entry.kind.clone())?;
+    let mode = mode_of(&kind, entry, warnings);
+    let fault: Option<Fault> = scope("fault").get("fault")?;
+    if let Some(Fault { at, .. }) = fault.filter(|fault| fault.at < 0.0) {
+        return Err(scope("fault").error("fault.at", format!("{at} will not do; use 0 or more")));
+    }
+    let speed_factor = scope("speed_factor").number("speed_factor", 1.0, 0.0..=1.0)?;
+    let mut info = entry.info();
+    info.kind = if kind.is_empty() { MODES[0].0.to_owned() } else { kind };
+    info.address = "simulated".to_owned();
+    info.active = scope("active").get_or("active", true)?;
+    info.default = overlay.get_or("default", entry.default)?;
+    let can = &mut info.capabilities;
+    (can.reports_speed, can.changes_speed, can.switchable, can.multi_dof) =
+        (true, true, true, true);
+    can.interpolation = match mode {
+        Mode::Interpolate => Interpolation::Spline,
+        Mode::ViaPoints => Interpolation::Linear,
+        Mode::LastPoint => Interpolation::Endpoint,
+    };
+    warnings.extend(overlay.unknown_keys());
+    Ok(Controller { info, behaviour: Behaviour { mode, speed_factor, fault } })
+}
+
+fn mode_of(kind: &str, entry: &ControllerConfig, warnings: &mut Vec<String>) -> Mode {
+    if let Some((_, mode)) = MODES.iter().find(|(name, _)| *name == kind) {
+        return *mode;
+    }
+    if let Some(near) = nearest_name(kind, MODES.map(|(name, _)| name)) {
+        let name = &entry.name;
+        warnings.push(format!(
+            "`{name}` has the type `{kind}` and will interpolate; did you mean `{near}`?"
+        ));
+    } else if !kind.is_empty() {
+        // A real controller's options are not the fake's to judge.
+        entry.options.keys().for_each(|key| _ = entry.options.contains(key));
+    }
+    Mode::Interpolate
+}

@@ -1,0 +1,136 @@
+//! One goal on one fake controller, in time that is given to it.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use tem_plugin_api::{Goal, GoalId, POSE_VARIABLES, Part, PathClock, Sample};
+
+use crate::config::{Behaviour, FaultKind, Mode};
+
+/// Each variable's position and velocity.
+pub type Joints = BTreeMap<String, Sample>;
+
+#[derive(Debug)]
+pub struct Execution {
+    pub id: GoalId,
+    pub controller: String,
+    behaviour: Behaviour,
+    part: Part,
+    start: Vec<f64>,
+    clock: PathClock,
+    /// Seconds until the header's stamp.
+    delay: f64,
+    time: f64,
+    /// It has ignored a cancel, and will never report an end.
+    pub mute: bool,
+}
+
+impl Execution {
+    pub fn new(goal: Goal, behaviour: Behaviour, joints: &Joints) -> Self {
+        let part = goal.part;
+        let position =
+            |(index, name)| joints.get(name).map_or(part.position(0, index), |j| j.position);
+        Self {
+            id: goal.id,
+            controller: goal.controller,
+            behaviour,
+            start: part.joint_names().enumerate().map(position).collect(),
+            part,
+            clock: PathClock::new(goal.speed),
+            delay: goal.start_delay.as_secs_f64(),
+            time: 0.0,
+            mute: false,
+        }
+    }
+
+    pub fn set_speed(&mut self, speed: f64, ramp: Duration) {
+        self.clock.set_speed(speed, ramp);
+    }
+
+    pub fn advance(&mut self, seconds: f64) {
+        let waited = seconds.min(self.delay);
+        self.delay -= waited;
+        self.clock.advance(waited);
+        let before = self.clock.time();
+        let step = (self.clock.advance(seconds - waited) - before) * self.behaviour.speed_factor;
+        let jumps = self.behaviour.mode == Mode::LastPoint && self.delay == 0.0;
+        let unhindered = if jumps { self.part.duration() } else { self.time + step };
+        let hindered = match self.behaviour.fault.map(|fault| (fault.kind, fault.at)) {
+            Some((FaultKind::Abort | FaultKind::Stall | FaultKind::Panic, at)) => {
+                unhindered.min(at)
+            }
+            Some((FaultKind::Slow, at)) if !jumps => {
+                unhindered - (unhindered - at.max(self.time)).max(0.0) / 2.0
+            }
+            _ => unhindered,
+        };
+        self.time = hindered.min(self.part.duration());
+    }
+
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+
+    /// The speed that it owns up to.
+    pub fn reported_speed(&self) -> f64 {
+        self.clock.speed() * self.behaviour.speed_factor
+    }
+
+    pub fn is_at_end(&self) -> bool {
+        self.delay == 0.0 && self.time >= self.part.duration()
+    }
+
+    /// How long it has left at its present speed.
+    pub fn remaining(&self) -> f64 {
+        self.delay + (self.part.duration() - self.time) / self.actual_speed()
+    }
+
+    /// The fault, once its time has come.
+    pub fn fault(&self) -> Option<FaultKind> {
+        self.behaviour.fault.filter(|fault| self.time >= fault.at).map(|fault| fault.kind)
+    }
+
+    pub fn joint_names(&self) -> impl Iterator<Item = &str> {
+        self.part.joint_names()
+    }
+
+    /// Puts the joints where they are now: under way, or else at rest.
+    pub fn write(&self, moving: bool, joints: &mut Joints) {
+        let smooth = self.behaviour.mode == Mode::Interpolate;
+        let speed = if moving && smooth && self.delay == 0.0 { self.actual_speed() } else { 0.0 };
+        let held = |times: &[f64]| match times.partition_point(|&point| point <= self.time) {
+            _ if smooth => self.time,
+            0 => 0.0,
+            next => times[next - 1],
+        };
+        for (index, name) in self.part.joint_names().enumerate() {
+            let sample = self.part.sample_from(index, held(self.part.times()), self.start[index]);
+            set(joints, name, sample.position, sample.velocity * speed);
+        }
+        for (index, name) in self.part.multi_dof_names().enumerate() {
+            const STEP: f64 = 1e-4;
+            let time = held(self.part.multi_dof_times());
+            let [pose, ahead] = [time, time + STEP].map(|t| self.part.sample_transform(index, t));
+            joints.remove(name);
+            for (axis, variable) in POSE_VARIABLES.iter().enumerate() {
+                let velocity = (ahead[axis] - pose[axis]) / STEP * speed;
+                set(joints, &format!("{name}/{variable}"), pose[axis], velocity);
+            }
+        }
+    }
+
+    fn actual_speed(&self) -> f64 {
+        match self.fault() {
+            Some(FaultKind::Stall | FaultKind::Abort | FaultKind::Panic) => 0.0,
+            Some(FaultKind::Slow) => self.reported_speed() / 2.0,
+            _ => self.reported_speed(),
+        }
+    }
+}
+
+fn set(joints: &mut Joints, name: &str, position: f64, velocity: f64) {
+    let sample = Sample { position, velocity, acceleration: 0.0 };
+    match joints.get_mut(name) {
+        Some(joint) => *joint = sample,
+        None => drop(joints.insert(name.to_owned(), sample)),
+    }
+}
