@@ -56,11 +56,10 @@ fn item(event: Parsed<'_>) -> Option<Item> {
     let suffix = |tag: &Tag| tag.suffix().into();
     Some(match event {
         Parsed::Scalar { value, style, anchor_id, tag, .. } => {
-            let is_text = tag.is_some_and(|tag| matches!(tag.suffix(), "str" | "python/unicode"));
-            let plain = matches!(style, ScalarStyle::Plain { .. }) && !is_text;
+            let plain = matches!(style, ScalarStyle::Plain { .. });
             let omitted = matches!(style, ScalarStyle::Plain { implicit: true, .. });
             let text = if omitted { String::new() } else { value.into_owned() };
-            Item::Token(Token::Scalar(Scalar { text, plain }), anchor_id)
+            Item::Token(Token::Scalar(tagged(Scalar { text, plain }, tag.as_deref())), anchor_id)
         }
         Parsed::SequenceStart { anchor_id, .. } => Item::Token(Token::List, anchor_id),
         Parsed::MappingStart { anchor_id, tag, .. } => {
@@ -71,6 +70,18 @@ fn item(event: Parsed<'_>) -> Option<Item> {
         Parsed::DocumentStart { .. } => Item::DocumentStart,
         _ => return None,
     })
+}
+
+fn tagged(scalar: Scalar, tag: Option<&Tag>) -> Scalar {
+    match tag.map(Tag::suffix) {
+        Some("str" | "python/str" | "python/unicode") => Scalar { plain: false, ..scalar },
+        // ROS's own tag. Passing over it would read degrees as radians.
+        Some("degrees") => match scalar.as_f64() {
+            Some(degrees) => Scalar { text: degrees.to_radians().to_string(), plain: true },
+            None => Scalar { text: format!("!degrees {}", scalar.text), plain: false },
+        },
+        _ => scalar,
+    }
 }
 
 fn remedy(kind: &ErrorKind) -> &'static str {
