@@ -40,6 +40,20 @@ pub enum Shape {
     Mesh(MeshSource),
 }
 
+impl Shape {
+    /// The sizes of a primitive.
+    pub(crate) fn sizes(&self) -> Vec<f64> {
+        match *self {
+            Self::Box(sizes) => sizes.into(),
+            Self::Sphere(radius) => vec![radius],
+            Self::Cylinder { height, radius }
+            | Self::Capsule { height, radius }
+            | Self::Cone { height, radius } => vec![height, radius],
+            Self::Plane(_) | Self::Mesh(_) => Vec::new(),
+        }
+    }
+}
+
 /// Where a mesh's triangles come from.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
