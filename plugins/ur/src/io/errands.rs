@@ -1,0 +1,143 @@
+//! All that may block: connecting, the dashboard, and writing a program. It runs on a thread of
+//! its own and in order, so that a late stop cannot hit the script that was sent after it.
+
+use std::{
+    io::{self, BufRead, BufReader, Read, Write},
+    net::{SocketAddr, SocketAddrV4, TcpStream, ToSocketAddrs},
+    sync::mpsc::{Receiver, Sender},
+    time::Duration,
+};
+
+use super::{Mail, socket::Route};
+use crate::{
+    config::Arm,
+    protocol::{primary::STOP_PROGRAM, printable},
+    session::{Errand, Input},
+};
+
+const TIMEOUT: Duration = Duration::from_secs(2);
+const MAX_LINE: u64 = 4096;
+
+pub enum Task {
+    Connect,
+    Deliver { route: Route, program: String, attempt: u64 },
+    Errand { route: Route, errand: Errand, has_dashboard: bool },
+}
+
+pub struct Errands {
+    arm: Arm,
+    /// Kept for questions. A command gets a new connection, since one that has seen local mode
+    /// stays read-only.
+    dashboard: Option<BufReader<TcpStream>>,
+}
+
+impl Errands {
+    /// Works until the arm's thread has gone.
+    pub fn run(arm: Arm, tasks: &Receiver<Task>, mail: &Sender<Mail>) {
+        let mut errands = Self { arm, dashboard: None };
+        while tasks.recv().is_ok_and(|task| mail.send(errands.perform(task)).is_ok()) {}
+    }
+
+    fn perform(&mut self, task: Task) -> Mail {
+        match task {
+            Task::Connect => {
+                self.dashboard = None;
+                Mail::Connected(self.connect_rtde())
+            }
+            Task::Deliver { route, program, attempt } => {
+                Mail::Delivered(attempt, self.write_primary(route, &program))
+            }
+            Task::Errand { route, errand, has_dashboard } => {
+                let answer = match errand {
+                    Errand::StopProgram if !has_dashboard => self.stop_without_dashboard(route),
+                    _ => self.ask(route, errand),
+                };
+                Mail::Input(Input::Done(errand, answer))
+            }
+        }
+    }
+
+    fn timeout(&self) -> Duration {
+        TIMEOUT.max(self.arm.state_timeout)
+    }
+
+    fn connect(&self, address: SocketAddrV4) -> io::Result<TcpStream> {
+        let stream = TcpStream::connect_timeout(&address.into(), self.timeout())?;
+        stream.set_read_timeout(Some(self.timeout()))?;
+        stream.set_write_timeout(Some(self.timeout()))?;
+        Ok(stream)
+    }
+
+    fn connect_rtde(&self) -> io::Result<(TcpStream, Route)> {
+        // URScript reaches its host by IPv4 alone.
+        let v4 = |address| if let SocketAddr::V4(address) = address { Some(address) } else { None };
+        let missing = || io::Error::other("there is no IPv4 address");
+        let mut addresses = (self.arm.host.as_str(), self.arm.ports.rtde).to_socket_addrs()?;
+        let robot = addresses.find_map(v4).ok_or_else(missing)?;
+        let stream = self.connect(robot)?;
+        let local = v4(stream.local_addr()?).ok_or_else(missing)?;
+        Ok((stream, Route { local: *local.ip(), robot: *robot.ip() }))
+    }
+
+    fn write_primary(&self, route: Route, text: &str) -> Result<TcpStream, String> {
+        let address = SocketAddrV4::new(route.robot, self.arm.ports.primary);
+        let written = self
+            .connect(address)
+            .and_then(|mut stream| stream.write_all(text.as_bytes()).map(|()| stream));
+        written.map_err(|cause| {
+            format!("cannot write to {address}: {cause}; enable the robot's primary interface")
+        })
+    }
+
+    fn stop_without_dashboard(&self, route: Route) -> Result<String, String> {
+        let stream = self.write_primary(route, STOP_PROGRAM)?;
+        // Closing with input unread resets the connection, which could overtake the command.
+        std::thread::sleep(Duration::from_millis(200));
+        drop(stream);
+        Ok(String::new())
+    }
+
+    fn ask(&mut self, route: Route, errand: Errand) -> Result<String, String> {
+        let (command, successes): (_, &[_]) = match errand {
+            Errand::AskRemote => ("is in remote control", &["true", "false"]),
+            Errand::StopProgram => ("stop", &["Stopped"]),
+            Errand::Unlock => ("unlock protective stop", &["Protective stop releasing"]),
+            Errand::PowerOn => ("power on", &["Powering on"]),
+            Errand::ReleaseBrakes => ("brake release", &["Brake releasing"]),
+        };
+        self.dashboard.take_if(|_| errand != Errand::AskRemote);
+        match self.converse(route, command) {
+            Ok(reply) if successes.contains(&reply.as_str()) => Ok(reply),
+            Ok(reply) => Err(format!("the dashboard answered `{command}` with `{reply}`")),
+            Err(cause) => Err(format!("the dashboard did not answer `{command}`: {cause}")),
+        }
+    }
+
+    fn converse(&mut self, route: Route, command: &str) -> io::Result<String> {
+        let mut dashboard = match self.dashboard.take() {
+            Some(dashboard) => dashboard,
+            None => {
+                let address = SocketAddrV4::new(route.robot, self.arm.ports.dashboard);
+                let mut dashboard = BufReader::new(self.connect(address)?);
+                if !read_line(&mut dashboard)?.starts_with("Connected") {
+                    return Err(io::Error::other("something else listens on `dashboard_port`"));
+                }
+                dashboard
+            }
+        };
+        dashboard.get_mut().write_all(format!("{command}\n").as_bytes())?;
+        let reply = read_line(&mut dashboard)?;
+        self.dashboard = Some(dashboard);
+        Ok(reply)
+    }
+}
+
+fn read_line(reader: &mut impl BufRead) -> io::Result<String> {
+    let mut line = Vec::new();
+    reader.take(MAX_LINE).read_until(b'\n', &mut line)?;
+    if line.ends_with(b"\n") {
+        Ok(printable(&line))
+    } else {
+        Err(io::ErrorKind::UnexpectedEof.into())
+    }
+}

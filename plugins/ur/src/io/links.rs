@@ -1,0 +1,231 @@
+//! All of one arm's connections.
+
+use std::{
+    fmt::Display,
+    io,
+    net::TcpStream,
+    sync::mpsc::Sender,
+    time::{Duration, Instant},
+};
+
+use tem_plugin_api::{Host, Link, LogLevel};
+
+use super::{
+    Mail,
+    doors::Doors,
+    errands::Task,
+    socket::{Route, Socket},
+};
+use crate::{
+    config::{Arm, Delivery},
+    protocol::{
+        Version, control, primary,
+        rtde::{Client, Report},
+    },
+    session::{Errand, Input, Output},
+};
+
+const RETRY: Duration = Duration::from_millis(250);
+/// Added to the state timeout for the handshake.
+const HANDSHAKE_TIME: Duration = Duration::from_secs(2);
+
+struct Connection {
+    socket: Socket,
+    client: Client,
+    route: Route,
+    opened: Instant,
+    /// Known from the first sample on.
+    version: Option<Version>,
+}
+
+enum Rtde {
+    Waiting(Instant),
+    Connecting,
+    Open(Connection),
+}
+
+pub struct Links {
+    arm: Arm,
+    host: Host,
+    tasks: Sender<Task>,
+    rtde: Rtde,
+    doors: Option<Doors>,
+    primary: Option<Socket>,
+    /// Counts deliveries, so that the late answer to an abandoned one is ignored.
+    attempt: u64,
+}
+
+impl Links {
+    pub fn new(arm: Arm, host: Host, tasks: Sender<Task>) -> Self {
+        let mut links = Self {
+            arm,
+            host,
+            tasks,
+            rtde: Rtde::Connecting,
+            doors: None,
+            primary: None,
+            attempt: 0,
+        };
+        links.assign(Task::Connect);
+        links
+    }
+
+    pub fn poll(&mut self, now: Instant) -> Vec<Input> {
+        let mut inputs = Vec::new();
+        if matches!(self.rtde, Rtde::Waiting(until) if now >= until) {
+            (self.rtde, self.doors) = (Rtde::Connecting, None);
+            self.assign(Task::Connect);
+        }
+        if let Err(why) = self.poll_rtde(now, &mut inputs) {
+            inputs.push(self.lose_rtde(why));
+        }
+        if let Some(socket) = &mut self.primary {
+            let received = socket.receive();
+            let messages = std::iter::from_fn(|| primary::next(&mut socket.input).ok().flatten());
+            inputs.extend(messages.map(Input::Primary));
+            // It only explains failures, which RTDE and the script's sockets report anyway.
+            if received.is_err() || primary::next(&mut socket.input).is_err() {
+                self.primary = None;
+            }
+        }
+        if let Some(doors) = &mut self.doors {
+            doors.poll(now, &mut inputs);
+        }
+        inputs
+    }
+
+    pub fn open_mail(&mut self, mail: Mail) -> Option<Input> {
+        match mail {
+            Mail::Input(input) => Some(input),
+            Mail::Connected(result) => {
+                let cause =
+                    result.and_then(|(stream, route)| self.begin_rtde(stream, route)).err()?;
+                let remedy = "check `host`, the cable, and that RTDE is enabled on the robot";
+                Some(self.lose_rtde(format!("{cause}; {remedy}")))
+            }
+            Mail::Delivered(attempt, _) if attempt != self.attempt => None,
+            Mail::Delivered(_, Err(why)) => Some(Input::ScriptFailed(why)),
+            Mail::Delivered(_, Ok(stream)) => {
+                self.primary = Socket::new(stream).ok();
+                None
+            }
+        }
+    }
+
+    /// Returns what the session must hear of at once.
+    pub fn carry_out(&mut self, outputs: Vec<Output>) -> Vec<Input> {
+        let failures = outputs.into_iter().filter_map(|output| self.perform(output)).collect();
+        if let Some(doors) = &mut self.doors {
+            doors.flush();
+        }
+        failures
+    }
+
+    fn perform(&mut self, output: Output) -> Option<Input> {
+        match output {
+            Output::Event(event) => self.host.post(event),
+            Output::Deliver => return self.deliver().err().map(Input::ScriptFailed),
+            Output::Command(action, speed) => {
+                let command = control::command(action, speed, self.arm.keep_alive_timeout);
+                self.doors.as_mut()?.reverse.as_mut()?.output.extend(command);
+            }
+            Output::Points(bytes) => self.doors.as_mut()?.trajectory.as_mut()?.output.extend(bytes),
+            Output::CloseScript => {
+                self.attempt += 1;
+                self.doors.as_mut()?.hang_up();
+                self.doors.take_if(|_| self.arm.delivery == Delivery::Headless);
+            }
+            Output::Errand(errand) => {
+                return self.send_errand(errand).err().map(|why| Input::Done(errand, Err(why)));
+            }
+            Output::Reconnect => self.rtde = Rtde::Waiting(Instant::now()),
+        }
+        None
+    }
+
+    fn begin_rtde(&mut self, stream: TcpStream, route: Route) -> io::Result<()> {
+        let mut socket = Socket::new(stream)?;
+        let client =
+            Client::new(self.arm.state_rate, self.arm.progress_register, &mut socket.output);
+        socket.flush()?;
+        self.rtde =
+            Rtde::Open(Connection { socket, client, route, opened: Instant::now(), version: None });
+        Ok(())
+    }
+
+    fn poll_rtde(&mut self, now: Instant, inputs: &mut Vec<Input>) -> Result<(), String> {
+        let Rtde::Open(Connection { socket, client, route, opened, version: known }) =
+            &mut self.rtde
+        else {
+            return Ok(());
+        };
+        let received = socket.receive();
+        while let Some(report) = client.next(&mut socket.input, &mut socket.output).map_err(text)? {
+            match report {
+                Report::Text(text) => {
+                    self.host.log(LogLevel::Info, format!("{}: {text}", self.arm.host))
+                }
+                Report::State(version, state) => {
+                    if known.replace(version).is_none() && self.arm.delivery == Delivery::Urcap {
+                        let doors = self.doors.insert(Doors::open(&self.arm, *route, version)?);
+                        let address = |port| Input::Serving(format!("{}:{port}", route.local));
+                        inputs.extend(doors.sender_port().map(address));
+                    }
+                    inputs.push(Input::State(version, state));
+                }
+            }
+        }
+        if known.is_none() && now - *opened > HANDSHAKE_TIME + self.arm.state_timeout {
+            return Err("no answer; check `rtde_port`, and wait for the robot to boot".into());
+        }
+        received.and(socket.flush()).map_err(text)
+    }
+
+    fn lose_rtde(&mut self, why: String) -> Input {
+        (self.rtde, self.primary) = (Rtde::Waiting(Instant::now() + RETRY), None);
+        Input::Offline(format!("RTDE at {}:{}: {why}", self.arm.host, self.arm.ports.rtde))
+    }
+
+    fn robot(&self) -> Result<(Route, Version), String> {
+        match self.rtde {
+            Rtde::Open(Connection { route, version: Some(version), .. }) => Ok((route, version)),
+            _ => Err("the robot is not connected".into()),
+        }
+    }
+
+    fn deliver(&mut self) -> Result<(), String> {
+        let (route, version) = self.robot()?;
+        (self.doors, self.primary) = (None, None);
+        let program =
+            primary::program(&self.doors.insert(Doors::open(&self.arm, route, version)?).script);
+        self.assign(Task::Deliver { route, program, attempt: self.attempt });
+        Ok(())
+    }
+
+    fn send_errand(&mut self, errand: Errand) -> Result<(), String> {
+        let (route, version) = self.robot()?;
+        let has_dashboard = self.arm.dashboard && version.has_dashboard();
+        self.assign(Task::Errand { route, errand, has_dashboard });
+        Ok(())
+    }
+
+    fn assign(&mut self, task: Task) {
+        // The errands' thread outlives this one, and the session has deadlines besides.
+        let _ = self.tasks.send(task);
+    }
+}
+
+impl Drop for Links {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.perform(Output::Command(control::Action::End, 1.0));
+            self.perform(Output::CloseScript);
+            let text = "the ur driver has panicked and told the arm to stop; restart tem";
+            self.host.link(&self.arm.info.name, Link::Faulted(text.into()));
+        }
+    }
+}
+
+fn text(cause: impl Display) -> String {
+    cause.to_string()
+}

@@ -1,0 +1,371 @@
+//! Every decision about one arm, as a state machine without sockets, threads or a clock.
+//!
+//! Whatever interrupts the script ends it for good: its sockets close, and its program is stopped
+//! if it is only paused. A later goal gets a new script, so an old trajectory has nothing to
+//! resume in.
+
+mod cause;
+mod fault;
+mod motion;
+mod recovery;
+mod script;
+#[cfg(test)]
+mod tests;
+
+use std::time::{Duration, Instant};
+
+pub use cause::Cause;
+use fault::Trouble;
+use motion::{Motion, Verdict};
+use recovery::Recovery;
+use script::Script;
+use tem_plugin_api::{Event, Goal, GoalId, JointStates, Link, LogLevel, Outcome, RequestId};
+
+use crate::{
+    config::{Arm, Delivery},
+    protocol::{
+        Version,
+        control::Action,
+        primary::Message,
+        rtde::{Runtime, State},
+    },
+};
+
+/// The longest that a shutdown waits for the arm to confirm its stop.
+const SHUTDOWN_TIME: Duration = Duration::from_secs(3);
+const MODE_POLL: Duration = Duration::from_millis(250);
+const MODE_RETRY: Duration = Duration::from_secs(2);
+
+/// A request to the dashboard, which may take its time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Errand {
+    AskRemote,
+    StopProgram,
+    Unlock,
+    PowerOn,
+    ReleaseBrakes,
+}
+
+#[derive(Debug)]
+pub enum Input {
+    Send(Box<Goal>),
+    Cancel(GoalId),
+    SetSpeed(GoalId, f64, Duration),
+    Recover(RequestId),
+    Shutdown,
+    State(Version, Box<State>),
+    /// RTDE has ended, or could not be started.
+    Offline(String),
+    /// The URCap can fetch the script at this address.
+    Serving(String),
+    ScriptConnected,
+    ScriptClosed,
+    ScriptFailed(String),
+    Result(i32),
+    Primary(Message),
+    Done(Errand, Result<String, String>),
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Output {
+    Event(Event),
+    /// Listen for the script, and send it to the primary interface.
+    Deliver,
+    /// With the speed factor.
+    Command(Action, f64),
+    Points(Vec<u8>),
+    CloseScript,
+    /// Answered by exactly one [`Input::Done`].
+    Errand(Errand),
+    /// Drop RTDE and connect again.
+    Reconnect,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Robot {
+    version: Version,
+    state: State,
+    heard: Instant,
+}
+
+/// What the dashboard says about remote control.
+#[derive(Debug, Default)]
+struct ControlMode {
+    is_local: bool,
+    /// When the question now under way was asked, and when the last answered one was.
+    asking: Option<Instant>,
+    known_at: Option<Instant>,
+    unanswered: bool,
+}
+
+pub struct Session {
+    arm: Arm,
+    outputs: Vec<Output>,
+    /// Or why there is none.
+    robot: Result<Robot, String>,
+    mode: ControlMode,
+    script: Script,
+    served_at: String,
+    motion: Option<Motion>,
+    trouble: Option<Trouble>,
+    /// Set by a fault and cleared only by a recovery.
+    fault: Option<String>,
+    recovery: Option<Recovery>,
+    shown: Option<Link>,
+    close_by: Option<Instant>,
+}
+
+impl Session {
+    pub fn new(arm: Arm) -> Self {
+        Self {
+            robot: Err(format!("connecting to {}:{}", arm.host, arm.ports.rtde)),
+            arm,
+            outputs: Vec::new(),
+            mode: ControlMode::default(),
+            script: Script::default(),
+            served_at: String::new(),
+            motion: None,
+            trouble: None,
+            fault: None,
+            recovery: None,
+            shown: None,
+            close_by: None,
+        }
+    }
+
+    pub fn handle(&mut self, input: Input, now: Instant) {
+        self.check_keep_alive(now);
+        match input {
+            Input::Send(goal) => self.take_goal(*goal, now),
+            Input::Cancel(goal) => self.cancel(Some(goal), now),
+            Input::SetSpeed(goal, speed, ramp) => {
+                if let Some(motion) = self.motion.as_mut().filter(|motion| motion.id() == goal) {
+                    motion.set_speed(speed, ramp, now);
+                }
+            }
+            Input::Recover(request) => self.begin_recovery(request, now),
+            Input::Shutdown => {
+                self.close_by.get_or_insert(now + SHUTDOWN_TIME);
+                self.cancel(None, now);
+            }
+            Input::State(version, state) => self.observe(version, *state, now),
+            Input::Offline(why) => self.go_offline(why, now),
+            Input::Serving(address) => self.served_at = address,
+            Input::ScriptConnected => self.script_connected(now),
+            Input::ScriptClosed => self.script_closed(now),
+            Input::ScriptFailed(why) => self.interrupt(Cause::NoScript(why), now),
+            Input::Result(code) => self.drive(now, |motion, context| motion.result(code, context)),
+            Input::Primary(message) => self.primary(message, now),
+            Input::Done(Errand::AskRemote, answer) => self.learn_mode(&answer),
+            Input::Done(Errand::StopProgram, answer) => self.program_stopped(answer),
+            Input::Done(_, answer) => self.recovery_answered(answer),
+        }
+    }
+
+    /// Call it every few milliseconds, after handing in all that has arrived.
+    pub fn tick(&mut self, now: Instant) {
+        self.check_keep_alive(now);
+        let timeout = self.arm.state_timeout;
+        if self.robot.as_ref().is_ok_and(|robot| now - robot.heard > timeout) {
+            self.outputs.push(Output::Reconnect);
+            self.go_offline(format!("{} sent no state for {timeout:?}", self.arm.host), now);
+        }
+        self.poll_mode(now);
+        self.diagnose(now);
+        self.drive(now, Motion::tick);
+        self.tend_script(now);
+        self.recover(now);
+        self.wind_down(now);
+        self.show_link();
+    }
+
+    pub fn take_outputs(&mut self) -> Vec<Output> {
+        std::mem::take(&mut self.outputs)
+    }
+
+    /// Whether a shutdown has nothing left to wait for.
+    pub fn is_closed(&self, now: Instant) -> bool {
+        let is_busy = self.trouble.is_some() || self.script.is_being_stopped();
+        self.motion.is_none() && self.close_by.is_some_and(|limit| now >= limit || !is_busy)
+    }
+
+    fn take_goal(&mut self, goal: Goal, now: Instant) {
+        let text = match self.link() {
+            Link::Up if self.motion.is_none() && self.recovery.is_none() => {
+                self.motion = Some(Motion::new(goal, now));
+                return;
+            }
+            Link::Down(text) | Link::Faulted(text) => text,
+            _ => "the arm is busy with another goal or a recovery".to_owned(),
+        };
+        self.post(Event::Finished { goal: goal.id, outcome: Outcome::Rejected, text });
+    }
+
+    fn cancel(&mut self, goal: Option<GoalId>, now: Instant) {
+        if goal.is_none() || self.motion.as_ref().map(Motion::id) == goal {
+            self.drive(now, Motion::cancel);
+        }
+    }
+
+    fn observe(&mut self, version: Version, state: State, now: Instant) {
+        self.robot = Ok(Robot { version, state, heard: now });
+        self.post(Event::JointStates(JointStates {
+            names: self.arm.joints.to_vec(),
+            positions: state.actual_q.to_vec(),
+            velocities: state.actual_qd.to_vec(),
+        }));
+        // Each sample is judged, so that a stop that has already passed is still seen.
+        if let Some(cause) = self.hindrance() {
+            self.interrupt(cause, now);
+        }
+        self.watch_script(&state, now);
+        self.drive(now, Motion::observe);
+    }
+
+    fn go_offline(&mut self, why: String, now: Instant) {
+        self.interrupt(Cause::LinkLost(why.clone()), now);
+        self.robot = Err(why);
+        self.mode.known_at = None;
+        self.script.disown();
+    }
+
+    /// Lets the goal take a step, unless its script has been ended under it.
+    fn drive(
+        &mut self,
+        now: Instant,
+        step: impl FnOnce(&mut Motion, &mut motion::Context) -> Option<Verdict>,
+    ) {
+        let (Some(motion), Ok(robot), None) = (&mut self.motion, &self.robot, &self.trouble) else {
+            return;
+        };
+        let mut context = motion::Context {
+            arm: &self.arm,
+            state: &robot.state,
+            cycle: robot.version.cycle(),
+            script_runs: self.script.is_running(),
+            outputs: &mut self.outputs,
+            now,
+        };
+        match step(motion, &mut context) {
+            Some(Verdict::Over(outcome, text)) => self.finish(outcome, text),
+            Some(Verdict::Broken(cause)) => self.interrupt(cause, now),
+            None => {}
+        }
+    }
+
+    fn finish(&mut self, outcome: Outcome, text: String) {
+        if let Some(motion) = self.motion.take() {
+            self.post(Event::Finished { goal: motion.id(), outcome, text });
+        }
+    }
+
+    fn wind_down(&mut self, now: Instant) {
+        let Some(limit) = self.close_by else { return };
+        if self.motion.is_none() || now >= limit {
+            self.end_script();
+            self.finish(Outcome::CancelUnconfirmed, Cause::NotStopped.to_string());
+        }
+    }
+
+    /// What keeps the arm from moving at this moment, whatever has happened before.
+    fn hindrance(&self) -> Option<Cause> {
+        match &self.robot {
+            Ok(robot) => {
+                Cause::in_state(&robot.state).or(self.mode.is_local.then_some(Cause::LocalMode))
+            }
+            Err(why) => Some(Cause::LinkLost(why.clone())),
+        }
+    }
+
+    fn has_dashboard(&self) -> bool {
+        self.arm.dashboard && self.robot.as_ref().is_ok_and(|robot| robot.version.has_dashboard())
+    }
+
+    /// Only a script that tem sends needs remote control, and only the e-Series can be asked.
+    fn asks_mode(&self) -> bool {
+        let has_modes = self.robot.as_ref().is_ok_and(|robot| !robot.version.is_cb3());
+        has_modes && self.has_dashboard() && self.arm.delivery == Delivery::Headless
+    }
+
+    fn knows_mode_since(&self, since: Option<Instant>) -> bool {
+        !self.asks_mode() || (self.mode.known_at.is_some() && self.mode.known_at >= since)
+    }
+
+    fn poll_mode(&mut self, now: Instant) {
+        let period = if self.mode.unanswered { MODE_RETRY } else { MODE_POLL };
+        let is_due = self.mode.known_at.is_some_and(|known| now - known >= period)
+            || !self.knows_mode_since(self.trouble.as_ref().map(Trouble::since));
+        if is_due && self.asks_mode() && self.mode.asking.is_none() {
+            self.mode.asking = Some(now);
+            self.outputs.push(Output::Errand(Errand::AskRemote));
+        }
+    }
+
+    fn learn_mode(&mut self, answer: &Result<String, String>) {
+        if let Err(why) = answer
+            && !self.mode.unanswered
+        {
+            self.warn(format!("{why}; enable the dashboard, or set `dashboard: false`"));
+        }
+        let is_local = answer.as_deref() == Ok("false");
+        if self.mode.is_local && !is_local {
+            self.script.retry_stop();
+        }
+        self.mode = ControlMode {
+            is_local,
+            asking: None,
+            known_at: self.mode.asking,
+            unanswered: answer.is_err(),
+        };
+    }
+
+    fn link(&self) -> Link {
+        let down = |text: &str| Link::Down(text.to_owned());
+        match (&self.fault, &self.robot, self.hindrance()) {
+            (Some(fault), _, _) => Link::Faulted(fault.clone()),
+            (_, Err(why), _) => down(why),
+            (_, _, Some(cause)) => Link::Down(cause.to_string()),
+            _ if self.close_by.is_some() => down("the driver is shutting down"),
+            _ if self.trouble.is_some() => down("the script has been interrupted"),
+            _ if !self.knows_mode_since(None) => down("waiting for the dashboard to answer"),
+            _ if self.script.is_running() => Link::Up,
+            _ if self.arm.delivery == Delivery::Urcap => Link::Down(format!(
+                "no script runs: play a program whose External Control node points at {}",
+                self.served_at
+            )),
+            _ if !self.script.is_absent() => Link::Up,
+            (_, Ok(robot), _)
+                if robot.state.runtime != Runtime::Stopped && !self.arm.replace_program =>
+            {
+                down("another program is running or paused: stop it, or set `replace_program`")
+            }
+            _ => Link::Up,
+        }
+    }
+
+    fn show_link(&mut self) {
+        // A goal is told first, and in its own words, why it has ended.
+        if self.motion.is_some() || self.close_by.is_some() {
+            return;
+        }
+        let link = match self.link() {
+            // Jobs wait for a script that was meant to be ready for them.
+            Link::Up if self.arm.start_on_connect && !self.script.is_running() => {
+                Link::Down("starting the script".into())
+            }
+            link => link,
+        };
+        if self.shown.as_ref() != Some(&link) {
+            self.shown = Some(link.clone());
+            self.post(Event::Link { controller: self.arm.info.name.clone(), link });
+        }
+    }
+
+    fn warn(&mut self, text: String) {
+        self.post(Event::Log { level: LogLevel::Warn, text: format!("{}: {text}", self.arm.host) });
+    }
+
+    fn post(&mut self, event: Event) {
+        self.outputs.push(Output::Event(event));
+    }
+}

@@ -1,0 +1,365 @@
+//! The session in virtual time, against a robot that does only what each test makes it do.
+
+use rstest::rstest;
+use serde_json::{Value, json};
+use tem_plugin_api::{JointTolerance, Tolerances};
+
+use super::*;
+use crate::{
+    fixtures::{arm, part},
+    protocol::rtde::Progress,
+};
+
+const GOAL: GoalId = GoalId(1);
+const STEP: Duration = Duration::from_millis(8);
+
+struct Bench {
+    session: Session,
+    now: Instant,
+    state: State,
+    is_silent: bool,
+    remote: &'static str,
+    seen: Vec<Output>,
+}
+
+impl Bench {
+    fn new(options: Value) -> Self {
+        let state = State { robot_mode: 7, safety_mode: 1, ..State::default() };
+        let (session, now) = (Session::new(arm(options)), Instant::now());
+        let mut bench =
+            Self { session, now, state, is_silent: false, remote: "true", seen: vec![] };
+        bench.pass(0.1);
+        bench
+    }
+
+    /// With its script running, and no goal.
+    fn idle(options: Value) -> Self {
+        let mut bench = Self::moving(options, goal());
+        bench.input(Input::Cancel(GOAL));
+        bench.input(Input::Result(1));
+        bench.pass(0.1);
+        bench.seen.clear();
+        bench
+    }
+
+    fn moving(options: Value, goal: Goal) -> Self {
+        let mut bench = Self::new(options);
+        bench.input(Input::Send(Box::new(goal)));
+        bench.pass(0.1);
+        (bench.state.runtime, bench.state.speed) = (Runtime::Playing, 1.0);
+        bench.input(Input::ScriptConnected);
+        bench.pass(0.1);
+        bench
+    }
+
+    fn input(&mut self, input: Input) {
+        self.session.handle(input, self.now);
+        self.seen.extend(self.session.take_outputs());
+    }
+
+    fn pass(&mut self, seconds: f64) {
+        for _ in 0..(seconds / STEP.as_secs_f64()).ceil() as usize {
+            self.now += STEP;
+            self.state.timestamp += STEP.as_secs_f64();
+            if !self.is_silent {
+                self.input(Input::State(Version([5, 12, 6]), Box::new(self.state)));
+            }
+            self.session.tick(self.now);
+            let outputs = self.session.take_outputs();
+            let is_asked = outputs.contains(&Output::Errand(Errand::AskRemote));
+            self.seen.extend(outputs);
+            if is_asked {
+                self.input(Input::Done(Errand::AskRemote, Ok(self.remote.into())));
+            }
+        }
+    }
+
+    fn events(&self) -> impl DoubleEndedIterator<Item = &Event> {
+        self.seen
+            .iter()
+            .filter_map(|output| if let Output::Event(event) = output { Some(event) } else { None })
+    }
+
+    fn ending(&self) -> Option<(Outcome, &str)> {
+        let mut endings = self.events().filter_map(|event| match event {
+            Event::Finished { outcome, text, .. } => Some((*outcome, text.as_str())),
+            _ => None,
+        });
+        let first = endings.next();
+        assert_eq!(endings.next(), None, "a goal ends once");
+        first
+    }
+
+    #[track_caller]
+    fn assert_ended(&self, outcome: Outcome, text: &str) {
+        let ending = self.ending();
+        assert!(
+            ending.is_some_and(|ending| ending.0 == outcome && ending.1.contains(text)),
+            "{ending:?}"
+        );
+    }
+
+    fn count(&self, output: &Output) -> usize {
+        self.seen.iter().filter(|seen| *seen == output).count()
+    }
+
+    fn has_started(&self) -> bool {
+        self.seen.iter().any(|output| matches!(output, Output::Command(Action::Start { .. }, _)))
+    }
+
+    fn is_faulted(&self) -> bool {
+        matches!(self.session.shown, Some(Link::Faulted(_)))
+    }
+
+    fn reply(&self) -> Option<&tem_plugin_api::Result<()>> {
+        self.events().rev().find_map(|event| {
+            if let Event::Replied { result, .. } = event { Some(result) } else { None }
+        })
+    }
+}
+
+/// The base turns by 0.05 rad in a second.
+fn goal() -> Goal {
+    Goal::new(GOAL, "arm", part(&[0.0, 1.0], &[0.0, 0.05], &[0.0, 0.0]))
+}
+
+#[test]
+fn opening_leaves_the_robot_alone_and_another_program_keeps_the_link_down() {
+    let mut bench = Bench::new(json!({}));
+    assert_eq!(bench.session.shown, Some(Link::Up));
+    bench.input(Input::Send(Box::new(goal())));
+    bench.state.runtime = Runtime::Paused;
+    bench.pass(1.0);
+    bench.assert_ended(Outcome::Rejected, "another program");
+    assert_eq!(
+        bench.count(&Output::Deliver) + bench.count(&Output::Errand(Errand::StopProgram)),
+        0
+    );
+}
+
+#[rstest]
+#[case::there(0.05, 0.0, Outcome::Succeeded, "")]
+#[case::short(0.03, 0.0, Outcome::Failed, "0.02000 rad from the goal")]
+#[case::still_moving(0.05, 0.1, Outcome::CancelUnconfirmed, "did not confirm")]
+fn the_scripts_word_is_not_enough_for_success(
+    #[case] position: f64,
+    #[case] speed: f64,
+    #[case] outcome: Outcome,
+    #[case] text: &str,
+) {
+    let mut bench = Bench::moving(json!({}), goal());
+    (bench.state.actual_q[0], bench.state.actual_qd[0]) = (position, speed);
+    bench.pass(3.0);
+    assert_eq!(bench.ending(), None, "nor are the measurements");
+    bench.input(Input::Result(0));
+    bench.pass(1.5);
+    bench.assert_ended(outcome, text);
+}
+
+#[test]
+fn a_cancel_that_races_the_end_waits_for_its_own_result_and_for_rest() {
+    let mut bench = Bench::moving(json!({}), goal());
+    bench.input(Input::Cancel(GOAL));
+    bench.input(Input::Cancel(GOAL));
+    bench.input(Input::Result(0));
+    bench.pass(0.2);
+    bench.state.actual_qd[0] = 0.1;
+    bench.input(Input::Result(1));
+    bench.pass(0.2);
+    assert_eq!(bench.ending(), None);
+    bench.state.actual_qd[0] = 0.0;
+    bench.pass(0.1);
+    bench.assert_ended(Outcome::Cancelled, "");
+    assert_eq!(bench.count(&Output::Command(Action::Cancel { withheld: 0 }, 1.0)), 1);
+}
+
+#[test]
+fn a_delayed_goal_waits_and_once_cancelled_never_starts() {
+    let mut delayed = goal();
+    delayed.start_delay = Duration::from_secs(1);
+    let [mut kept, mut cancelled] = [(); 2].map(|()| Bench::moving(json!({}), delayed.clone()));
+    kept.pass(0.7);
+    assert!(!kept.has_started() && kept.count(&Output::Event(Event::Accepted { goal: GOAL })) == 1);
+    cancelled.input(Input::Cancel(GOAL));
+    kept.pass(0.1);
+    cancelled.pass(2.0);
+    assert!(kept.has_started() && !cancelled.has_started());
+    cancelled.assert_ended(Outcome::Cancelled, "");
+}
+
+#[rstest]
+#[case::ignored_cancel(|b: &mut Bench| b.input(Input::Cancel(GOAL)), Outcome::CancelUnconfirmed, "did not confirm")]
+#[case::underrun(|b: &mut Bench| b.input(Input::Result(2)), Outcome::Failed, "result 2")]
+#[case::silence(|b: &mut Bench| b.is_silent = true, Outcome::ConnectionLost, "no state for 500ms")]
+#[case::held_up(|b: &mut Bench| b.now += Duration::from_secs(1), Outcome::Failed, "no keep-alive for 10")]
+#[case::unknown_safety_mode(|b: &mut Bench| b.state.safety_mode = 22, Outcome::Failed, "mode 22")]
+#[case::a_stop_that_has_passed(
+    |b: &mut Bench| { b.state.safety_mode = 5; b.pass(0.001); b.state.safety_mode = 1 },
+    Outcome::Failed, "safeguard stop",
+)]
+#[case::a_reason_that_comes_late(
+    |b: &mut Bench| { b.input(Input::ScriptClosed); b.pass(0.05); b.state.safety_mode = 7 },
+    Outcome::Failed, "emergency stop",
+)]
+#[case::an_alarm_code(
+    |b: &mut Bench| { b.state.safety_mode = 3; b.pass(0.01); b.input(Input::Primary(Message::Alarm("C153A2".into()))) },
+    Outcome::Failed, "(C153A2)",
+)]
+#[case::local_mode(
+    |b: &mut Bench| { b.state.runtime = Runtime::Paused; b.remote = "false" },
+    Outcome::Failed, "local mode",
+)]
+fn an_interruption_ends_the_script_and_latches(
+    #[case] happen: fn(&mut Bench),
+    #[case] outcome: Outcome,
+    #[case] text: &str,
+) {
+    let mut bench = Bench::moving(json!({}), goal());
+    happen(&mut bench);
+    bench.pass(3.0);
+    bench.assert_ended(outcome, text);
+    assert_eq!(bench.count(&Output::Command(Action::End, 1.0)), 1);
+
+    (bench.state.safety_mode, bench.state.runtime) = (1, Runtime::Stopped);
+    (bench.is_silent, bench.remote) = (false, "true");
+    bench.seen.clear();
+    bench.pass(1.0);
+    bench.input(Input::Send(Box::new(goal())));
+    bench.assert_ended(Outcome::Rejected, text);
+    assert!(bench.is_faulted());
+}
+
+#[rstest]
+#[case::safeguard(|b: &mut Bench| b.state.safety_mode = 5, false)]
+#[case::lost_link(|b: &mut Bench| b.is_silent = true, false)]
+#[case::protective_stop(|b: &mut Bench| b.state.safety_mode = 3, true)]
+#[case::stop_button(|b: &mut Bench| b.state.runtime = Runtime::Stopped, true)]
+fn an_idle_arm_carries_on_only_after_what_is_routine(
+    #[case] happen: fn(&mut Bench),
+    #[case] latches: bool,
+) {
+    let mut bench = Bench::idle(json!({}));
+    happen(&mut bench);
+    bench.pass(1.0);
+    assert_ne!(bench.session.shown, Some(Link::Up));
+    (bench.state.safety_mode, bench.state.runtime, bench.is_silent) = (1, Runtime::Stopped, false);
+    bench.pass(1.0);
+    assert_eq!((bench.is_faulted(), bench.session.shown == Some(Link::Up)), (latches, !latches));
+}
+
+#[test]
+fn a_protective_stop_is_unlocked_only_on_request_and_after_the_program_is_gone() {
+    let mut bench = Bench::moving(json!({}), goal());
+    (bench.state.safety_mode, bench.state.runtime) = (3, Runtime::Paused);
+    bench.pass(1.0);
+    bench.input(Input::Recover(RequestId(1)));
+    bench.pass(0.1);
+    let errands = [Errand::StopProgram, Errand::Unlock].map(Output::Errand);
+    assert_eq!(errands.each_ref().map(|errand| bench.count(errand)), [1, 0]);
+    bench.state.runtime = Runtime::Stopped;
+    bench.input(Input::Done(Errand::StopProgram, Ok(String::new())));
+    bench.pass(0.1);
+    bench.input(Input::Done(Errand::Unlock, Err("wait 5 s".into())));
+    assert_eq!(errands.each_ref().map(|errand| bench.count(errand)), [1, 1]);
+    assert!(
+        bench.is_faulted()
+            && bench.reply().unwrap().clone().unwrap_err().message.contains("wait 5 s")
+    );
+}
+
+#[test]
+fn a_pressed_emergency_stop_cannot_be_recovered() {
+    let mut bench = Bench::new(json!({}));
+    bench.state.safety_mode = 6;
+    bench.pass(0.1);
+    bench.input(Input::Recover(RequestId(1)));
+    bench.pass(2.0);
+    assert!(
+        bench.is_faulted()
+            && bench.reply().unwrap().clone().unwrap_err().message.contains("release the button")
+    );
+}
+
+#[test]
+fn a_script_that_never_connects_is_a_rejection() {
+    let mut bench = Bench::new(json!({}));
+    bench.input(Input::Send(Box::new(goal())));
+    bench.pass(9.0);
+    bench.assert_ended(Outcome::Rejected, "firewall");
+}
+
+#[rstest]
+#[case::configured(0.0, 0.11, true)]
+#[case::tightened(0.01, 0.02, true)]
+#[case::removed(-1.0, 0.11, false)]
+fn leaving_the_path_brakes_and_fails(
+    #[case] position: f64,
+    #[case] error: f64,
+    #[case] fails: bool,
+) {
+    let mut goal = goal();
+    let path =
+        vec![JointTolerance { joint: "elbow_joint".into(), position, ..JointTolerance::default() }];
+    goal.tolerances = Tolerances { path, ..Tolerances::default() };
+    let mut bench = Bench::moving(json!({}), goal);
+    (bench.state.progress, bench.state.actual_q[2]) =
+        (Some(Progress { time: 0.0, factor: 1.0 }), error);
+    bench.pass(0.1);
+    assert_eq!(
+        bench.count(&Output::Command(Action::Cancel { withheld: 0 }, 1.0)),
+        usize::from(fails)
+    );
+    if fails {
+        bench.state.progress = None;
+        bench.input(Input::Result(1));
+        bench.pass(0.1);
+        bench.assert_ended(Outcome::Failed, "`elbow_joint` is");
+        assert!(!bench.is_faulted());
+    }
+}
+
+#[test]
+fn points_are_sent_as_they_come_near_and_a_cancel_counts_the_rest() {
+    let times: Vec<f64> = (0..=100).map(|tenth| f64::from(tenth) / 10.0).collect();
+    let mut bench =
+        Bench::moving(json!({}), Goal::new(GOAL, "arm", part(&times, &[0.0; 101], &[0.0; 101])));
+    (bench.state.progress, bench.state.speed) = (Some(Progress { time: 2.05, factor: 0.5 }), 0.2);
+    bench.pass(0.1);
+    bench.input(Input::Cancel(GOAL));
+    let sent = bench
+        .seen
+        .iter()
+        .map(|output| if let Output::Points(bytes) = output { bytes.len() / 84 } else { 0 });
+    assert_eq!(sent.sum::<usize>(), 31);
+    assert_eq!(bench.count(&Output::Command(Action::Start { points: 100 }, 1.0)), 1);
+    assert_eq!(bench.count(&Output::Command(Action::Cancel { withheld: 69 }, 1.0)), 1);
+    assert_eq!(
+        bench.events().last(),
+        Some(&Event::Progress { goal: GOAL, time: 2.05, speed: 0.1 })
+    );
+}
+
+#[test]
+fn a_pause_is_ramped_even_when_asked_for_at_once() {
+    let mut bench = Bench::moving(json!({}), goal());
+    bench.input(Input::SetSpeed(GOAL, 0.0, Duration::ZERO));
+    bench.pass(1.0);
+    let factors = bench.seen.iter().filter_map(|output| {
+        if let Output::Command(_, factor) = output { Some(*factor) } else { None }
+    });
+    let factors: Vec<f64> = factors.collect();
+    assert!(factors.array_windows().all(|[a, b]| (0.0..0.07).contains(&(a - b))), "{factors:?}");
+    assert_eq!(factors.last(), Some(&0.0));
+}
+
+#[test]
+fn a_shutdown_is_bounded_and_still_ends_the_goal() {
+    let mut bench = Bench::moving(json!({"state_timeout": 10}), goal());
+    bench.input(Input::Shutdown);
+    bench.pass(2.9);
+    assert!(!bench.session.is_closed(bench.now));
+    bench.pass(0.2);
+    assert!(bench.session.is_closed(bench.now));
+    bench.assert_ended(Outcome::CancelUnconfirmed, "");
+    assert_eq!(bench.count(&Output::Command(Action::End, 1.0)), 1);
+}
