@@ -1,0 +1,70 @@
+//! The driver against the emulator, over sockets.
+
+#[path = "../cell/mod.rs"]
+mod cell;
+mod faults;
+mod motion;
+
+use cell::{Cell, PATIENCE};
+use tem_plugin_api::{GoalId, Header, Outcome, Part, TrackData, Trajectory};
+use tem_ur_tests::{Emulator, Options, Truth};
+
+fn robot(options: Options) -> Emulator {
+    Emulator::start(options).expect("loopback ports")
+}
+
+fn part(joints: TrackData) -> Part {
+    Part::whole(Trajectory::new(Header::default(), joints, TrackData::default()).expect("a shape"))
+}
+
+/// The base alone, from rest to rest.
+fn turn(from: f64, to: f64, seconds: f64) -> TrackData {
+    TrackData {
+        names: vec!["shoulder_pan_joint".into()],
+        times: vec![0.0, seconds],
+        positions: vec![from, to],
+        velocities: vec![0.0; 2],
+        ..TrackData::default()
+    }
+}
+
+#[track_caller]
+fn until(robot: &Emulator, condition: impl FnMut(&Truth) -> bool) -> Truth {
+    robot
+        .wait_until(PATIENCE, condition)
+        .unwrap_or_else(|last| panic!("{last:?} {:?}", robot.log()))
+}
+
+/// Turns the base at 0.5 rad/s for longer than any test lasts, and waits for that speed.
+fn cruise(cell: &mut Cell, robot: &Emulator) -> GoalId {
+    let start = robot.truth().positions[0];
+    let times: Vec<f64> = (0..1000).map(|fifth| f64::from(fifth) / 5.0).collect();
+    let positions = times.iter().map(|time| start + time / 2.0).collect();
+    let goal =
+        cell.send(part(TrackData { times, positions, velocities: vec![], ..turn(0.0, 0.0, 0.0) }));
+    until(robot, |truth| truth.positions[0] > start + 0.08);
+    goal
+}
+
+/// Shows that the arm takes a goal, and ends where that says.
+#[track_caller]
+fn nudge(cell: &mut Cell, robot: &Emulator) {
+    let start = robot.truth().positions[0];
+    cell.send(part(turn(start, start - 0.01, 0.1)));
+    cell.expect(Outcome::Succeeded, "");
+    assert_rests_at(robot, start - 0.01);
+}
+
+#[track_caller]
+fn assert_rests_at(robot: &Emulator, base: f64) {
+    let truth = robot.truth();
+    assert!(!truth.moving && (truth.positions[0] - base).abs() < 5e-4, "{truth:?}");
+}
+
+/// Watches the arm for a fifth of an emulated second.
+#[track_caller]
+fn assert_stays(robot: &Emulator) {
+    let before = robot.truth();
+    until(robot, |truth| truth.time > before.time + 0.2);
+    assert_rests_at(robot, before.positions[0]);
+}
