@@ -75,6 +75,11 @@ impl<'a> Events<'a> {
         &self.syntax.source_name
     }
 
+    /// After the last event, the last few characters of the text.
+    pub fn tail(&self) -> String {
+        self.syntax.shared.tail.borrow().clone()
+    }
+
     /// The next event; `None` after the last document.
     pub fn next_event(&mut self) -> Result<Option<Event>, TextError> {
         loop {

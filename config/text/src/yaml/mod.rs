@@ -3,6 +3,7 @@
 
 mod de;
 mod events;
+mod input;
 mod node;
 mod scalar;
 mod syntax;

@@ -1,12 +1,13 @@
 //! The parser's events and errors, in this crate's terms.
 
-use std::{cell::Cell, rc::Rc};
+use std::rc::Rc;
 
-use granit_parser::{
-    ErrorKind, Event as Parsed, FallibleBufferedInput, Parser, ScalarStyle, ScanError, Tag,
+use granit_parser::{ErrorKind, Event as Parsed, Parser, ScalarStyle, ScanError, Tag};
+
+use super::{
+    Scalar, Token,
+    input::{Shared, Window},
 };
-
-use super::{Scalar, Token};
 use crate::{Problem, TextError, TextReader};
 
 /// A parsed event, before aliases are expanded.
@@ -19,32 +20,31 @@ pub(super) enum Item {
 }
 
 pub(super) struct Syntax<'a> {
-    parser: Parser<'static, FallibleBufferedInput<Characters<'a>>>,
-    /// Why the text ended early. The parser's own errors cannot carry it.
-    failure: Rc<Cell<Option<TextError>>>,
+    parser: Parser<'static, Window<'a>>,
+    pub shared: Rc<Shared>,
     pub source_name: String,
 }
 
 impl<'a> Syntax<'a> {
     pub fn new(reader: TextReader<'a>) -> Self {
-        let (failure, source_name) = (Rc::default(), reader.source_name().to_owned());
-        let characters = Characters { reader, offset: None, failure: Rc::clone(&failure) };
-        Self { parser: Parser::new_from_fallible_iter(characters), failure, source_name }
+        let (shared, source_name) = (Rc::default(), reader.source_name().to_owned());
+        Self { parser: Parser::new(Window::new(reader, Rc::clone(&shared))), shared, source_name }
     }
 
     /// The next item and its line.
     pub fn next(&mut self) -> Result<(Item, u32), TextError> {
         while let Some(parsed) = self.parser.next_event() {
             let (event, span) = parsed.map_err(|error| self.error(&error))?;
+            self.shared.bytes_since_event.set(0);
             if let Some(item) = item(event) {
                 return Ok((item, line_number(span.start.line())));
             }
         }
-        Ok((Item::End, 0))
+        self.shared.failure.take().map_or(Ok((Item::End, 0)), Err)
     }
 
     fn error(&self, error: &ScanError) -> TextError {
-        self.failure.take().unwrap_or_else(|| {
+        self.shared.failure.take().unwrap_or_else(|| {
             let (cause, column) = (error.info(), error.marker().col() + 1);
             let problem = Problem::Syntax { cause, column, remedy: remedy(error.kind()) };
             TextError::at(&self.source_name, line_number(error.marker().line()), problem)
@@ -94,31 +94,4 @@ fn remedy(kind: &ErrorKind) -> &'static str {
 
 fn line_number(line: usize) -> u32 {
     u32::try_from(line).unwrap_or(u32::MAX)
-}
-
-struct Characters<'a> {
-    reader: TextReader<'a>,
-    /// The place in the reader's chunk; `None` before the first is taken.
-    offset: Option<usize>,
-    failure: Rc<Cell<Option<TextError>>>,
-}
-
-impl Iterator for Characters<'_> {
-    type Item = Result<char, ErrorKind>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        loop {
-            if let Some(offset) = &mut self.offset
-                && let Some(character) = self.reader.chunk()[*offset..].chars().next()
-            {
-                *offset += character.len_utf8();
-                return Some(Ok(character));
-            }
-            if let Err(error) = self.reader.next_chunk().transpose()? {
-                self.failure.set(Some(error));
-                return Some(Err(ErrorKind::UnexpectedEof));
-            }
-            self.offset = Some(0);
-        }
-    }
 }
