@@ -1,0 +1,199 @@
+use std::{
+    collections::{BTreeMap, BTreeSet, VecDeque},
+    time::{Duration, Instant},
+};
+
+use serde::Serialize;
+
+use super::{
+    CancelResponse, GoalInfo, Parts, Query, Report, Status, Uuid, presence::Presence,
+    pursuit::Pursuit,
+};
+use crate::{
+    Delivery, Error, Graph, Node, Peer, Reader,
+    service::{self, Reply, Ticket},
+};
+
+/// With [`TIME_PER_POINT`], a little under the host's own bound.
+const ACCEPTANCE_TIMEOUT: Duration = Duration::from_secs(9);
+/// What a waypoint may cost in transport and in the server, which is deaf meanwhile.
+const TIME_PER_POINT: Duration = Duration::from_millis(1);
+/// The goal in hand, and those given up that are still being cancelled.
+const MAX_GOALS: usize = 16;
+
+/// One of the action's services, with the goal that each open request is about.
+struct Line {
+    client: service::Client,
+    open: BTreeMap<Ticket, Uuid>,
+}
+
+impl Line {
+    fn call(&mut self, about: Uuid, request: &impl Serialize) -> Result<(), Error> {
+        self.open.insert(self.client.call(request)?, about);
+        Ok(())
+    }
+
+    fn replies(&self) -> Vec<(Option<Uuid>, Reply)> {
+        let replies = self.client.replies().into_iter();
+        replies.map(|reply| (self.open.get(&reply.ticket).copied(), reply)).collect()
+    }
+}
+
+/// An action client that owns one goal at a time.
+pub(crate) struct Client {
+    goals: Line,
+    results: Line,
+    cancels: Line,
+    feedback: Reader,
+    presence: Presence,
+    /// The newest is last.
+    pursuits: VecDeque<(Uuid, Pursuit)>,
+    /// The goal that probes ask about, which is never sent.
+    nobody: Uuid,
+    silence_timeout: Duration,
+    time_for_points: Duration,
+}
+
+impl Client {
+    pub fn open(
+        node: &mut Node,
+        action: &str,
+        ros_type: &str,
+        silence_timeout: Duration,
+    ) -> Result<Self, Error> {
+        let parts = Parts { action, ros_type };
+        let services = parts.open_services(|name, kind| service::Client::open(node, name, kind))?;
+        let [goals, results, cancels] =
+            services.map(|client| Line { client, open: BTreeMap::new() });
+        let (feedback, feedback_type) = parts.feedback();
+        let mut nobody = Uuid::random();
+        // A server in the other mapping would read these bytes as "and all goals before this time".
+        nobody.0[..8].fill(0);
+        Ok(Self {
+            goals,
+            results,
+            cancels,
+            feedback: node.subscribe(&feedback, &feedback_type, Delivery::BestEffort)?,
+            presence: Presence::default(),
+            pursuits: VecDeque::new(),
+            nobody,
+            silence_timeout,
+            time_for_points: Duration::ZERO,
+        })
+    }
+
+    /// The servers that answer. A goal needs exactly one.
+    pub fn servers(&self) -> Vec<Peer> {
+        self.presence.ready()
+    }
+
+    /// Counts a message on another topic as a sign of life.
+    pub fn heard(&mut self, peer: Peer) {
+        self.presence.heard(peer);
+    }
+
+    /// Sends a goal of so many waypoints. It is never sent again.
+    pub fn send(
+        &mut self,
+        server: Peer,
+        goal: &impl Serialize,
+        points: usize,
+        now: Instant,
+    ) -> Result<(), Error> {
+        let id = Uuid::random();
+        self.goals.call(id, &(id, goal))?;
+        self.time_for_points = TIME_PER_POINT * points.try_into().unwrap_or(u32::MAX);
+        if self.pursuits.len() == MAX_GOALS {
+            self.pursuits.pop_front();
+        }
+        let timeout = ACCEPTANCE_TIMEOUT + self.time_for_points;
+        self.pursuits.push_back((id, Pursuit::new(server, timeout, now)));
+        Ok(())
+    }
+
+    /// Cancels the goal in hand. The request leaves with the next [`poll`](Self::poll).
+    pub fn cancel(&mut self, now: Instant) {
+        if let Some((_, pursuit)) = self.pursuits.back_mut() {
+            pursuit.cancel(now);
+        }
+    }
+
+    /// Reads, asks and keeps time. Returns the news of the goal in hand.
+    pub fn poll(&mut self, node: &Node, now: Instant) -> Vec<Report> {
+        self.receive(now);
+        let is_landing = self.pursuits.iter().any(|(_, it)| it.is_owned() && !it.is_accepted());
+        let patience =
+            self.silence_timeout + if is_landing { self.time_for_points } else { Duration::ZERO };
+        let mut matched = self.matched(node.graph());
+        matched.retain(|peer| peer.understands(node.settings().mapping));
+        let probes = self.presence.tick(matched, patience, now);
+
+        let (mut queries, mut reports) = (Vec::new(), Vec::new());
+        for (id, pursuit) in &mut self.pursuits {
+            let due = pursuit.tick(self.presence.is_alive(pursuit.server()), now);
+            queries.extend(due.into_iter().map(|query| (query, *id)));
+            reports.extend(pursuit.take_reports());
+        }
+        queries.extend(probes.into_iter().map(|query| (query, self.nobody)));
+        for (query, goal_id) in queries {
+            // A queue is full only if its reader is long gone, which silence will show.
+            let _ = match query {
+                Query::Result => self.results.call(goal_id, &goal_id),
+                Query::Cancel => {
+                    self.cancels.call(goal_id, &GoalInfo { goal_id, ..GoalInfo::default() })
+                }
+            };
+        }
+        self.pursuits.retain(|(_, pursuit)| !pursuit.is_over());
+        for line in [&mut self.goals, &mut self.results, &mut self.cancels] {
+            line.open.retain(|_, about| self.pursuits.iter().any(|(id, _)| id == about));
+        }
+        reports
+    }
+
+    /// Gives the cancels of goals that were given up a last chance to arrive.
+    pub fn flush(&self, limit: Duration) {
+        if !self.pursuits.is_empty() {
+            self.cancels.client.flush(limit);
+        }
+    }
+
+    fn matched(&self, graph: &Graph) -> BTreeSet<Peer> {
+        let [goals, results, cancels] =
+            [&self.goals, &self.results, &self.cancels].map(|line| line.client.servers(graph));
+        &(&goals & &results) & &cancels
+    }
+
+    fn receive(&mut self, now: Instant) {
+        for sample in self.feedback.take() {
+            self.presence.heard(sample.sender());
+        }
+        for (about, Reply { server, payload, .. }) in self.goals.replies() {
+            self.presence.answered(server, None);
+            if let (Some(pursuit), Ok(is_accepted)) = (self.pursuit(about), payload.decode()) {
+                pursuit.goal_answered(server, is_accepted, now);
+            }
+        }
+        for (about, Reply { server, payload, .. }) in self.results.replies() {
+            self.presence.answered(server, Some(Query::Result));
+            if let Some(pursuit) = self.pursuit(about) {
+                let status = payload.decode().map_or(Status::Unknown, Status::of_result);
+                pursuit.result_answered(server, status, payload, now);
+            }
+        }
+        for (about, Reply { server, payload, .. }) in self.cancels.replies() {
+            self.presence.answered(server, Some(Query::Cancel));
+            let response = payload.decode::<CancelResponse>();
+            let (Some(pursuit), Ok(response)) = (self.pursuit(about), response) else { continue };
+            if response.goals_canceling.iter().any(|goal| Some(goal.goal_id) == about) {
+                pursuit.cancel_begun(server);
+            } else if response.return_code != CancelResponse::UNKNOWN_GOAL {
+                pursuit.cancel_refused(server);
+            }
+        }
+    }
+
+    fn pursuit(&mut self, wanted: Option<Uuid>) -> Option<&mut Pursuit> {
+        self.pursuits.iter_mut().find(|(id, _)| Some(*id) == wanted).map(|(_, pursuit)| pursuit)
+    }
+}

@@ -1,0 +1,10 @@
+//! Everything that touches rustdds' entities.
+
+mod endpoint;
+mod graph;
+mod node;
+
+pub use endpoint::{Delivery, Reader, Sample, Writer};
+pub(crate) use graph::Offer;
+pub use graph::{Graph, Peer};
+pub use node::Node;

@@ -1,0 +1,79 @@
+//! A tem driver for controllers that are ROS 2 action servers.
+//!
+//! A plugin says which controllers there are, once or through a [`Catalog`]. The driver's thread
+//! does the rest: goals, joint states, simulated time, speed factors and links.
+
+mod absence;
+mod controller;
+mod fleet;
+mod goals;
+mod handle;
+mod outcome;
+mod sensors;
+mod spec;
+mod speed;
+mod tolerances;
+
+use std::time::{Duration, Instant};
+
+pub use handle::RosDriver;
+pub use spec::{ActionKind, ControllerSpec};
+use tem_plugin_api::{RequestId, Result, Setup};
+
+use crate::{Node, Settings};
+
+const DEFAULT_SILENCE_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// The options that are not about one controller.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct DriverOptions {
+    /// The ROS 2 system.
+    pub settings: Settings,
+    joint_states: Vec<String>,
+    multi_dof_joint_states: String,
+    silence_timeout: Duration,
+}
+
+impl DriverOptions {
+    /// Reads the plugin's block, then the top level, then the environment.
+    pub fn read(setup: &Setup, warnings: &mut Vec<String>) -> Result<Self> {
+        let settings = Settings::read(setup, warnings)?;
+        let topics = |key, default| -> Result<Vec<String>> {
+            let names = settings.names_in(setup.scope_of(key), key)?;
+            Ok(if names.is_empty() { vec![settings.resolve(default)] } else { names })
+        };
+        let (multi_dof, silence) = ("multi_dof_joint_states_topic", "silence_timeout");
+        Ok(Self {
+            joint_states: topics("joint_states_topic", "joint_states")?,
+            multi_dof_joint_states: settings
+                .name_in(setup.scope_of(multi_dof), multi_dof)?
+                .unwrap_or_else(|| settings.resolve("multi_dof_joint_states")),
+            silence_timeout: setup.scope_of(silence).seconds(silence, DEFAULT_SILENCE_TIMEOUT)?,
+            settings,
+        })
+    }
+}
+
+/// What a [`Catalog`] has found out.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Change {
+    /// These are all the controllers now.
+    Controllers(Vec<ControllerSpec>),
+    /// No controller is known, for this reason.
+    Unavailable(String),
+    /// A switch is over. The controllers' new state has come before it.
+    Switched(RequestId, Result<()>),
+    /// The user should know this.
+    Warning(String),
+}
+
+/// Discovers and switches controllers, on the driver's thread. No method may block.
+pub trait Catalog {
+    /// Called whenever the thread wakes, and at least 20 times a second.
+    fn poll(&mut self, node: &mut Node, now: Instant) -> Vec<Change>;
+
+    /// Begins a switch, which exactly one [`Change::Switched`] must end.
+    fn switch(&mut self, request: RequestId, start: Vec<String>, stop: Vec<String>);
+}
