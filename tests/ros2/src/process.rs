@@ -1,0 +1,113 @@
+use std::{
+    env, fs,
+    io::{BufRead, BufReader, Write},
+    path::{Path, PathBuf},
+    process::{Child, Command, Stdio},
+    sync::mpsc,
+    thread,
+};
+
+use serde_json::Value;
+
+use crate::Inbox;
+
+/// What a sourced ROS would change about the tests.
+const ROS_VARIABLES: [&str; 7] = [
+    "AMENT_PREFIX_PATH",
+    "PYTHONPATH",
+    "RMW_IMPLEMENTATION",
+    "ROS_AUTOMATIC_DISCOVERY_RANGE",
+    "ROS_DISTRO",
+    "ROS_DOMAIN_ID",
+    "ROS_LOCALHOST_ONLY",
+];
+
+/// Whether loopback is the only network interface. DDS multicasts on all that there are.
+pub fn is_isolated() -> bool {
+    let routes = fs::read_to_string("/proc/net/route").unwrap_or_default();
+    let interfaces = || routes.lines().skip(1).filter_map(|line| line.split('\t').next());
+    interfaces().next().is_some() && interfaces().all(|interface| interface == "lo")
+}
+
+/// The suite's Python.
+pub fn python() -> PathBuf {
+    let default = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../../target/interop");
+    env::var_os("TEM_INTEROP_DIR").map_or_else(default, PathBuf::from).join("ros2/bin/python")
+}
+
+/// A child that speaks JSON lines. It is killed when dropped.
+pub struct Process {
+    child: Child,
+    /// What it has written.
+    pub lines: Inbox<Value>,
+}
+
+impl Process {
+    /// A command without ROS's variables.
+    pub fn command(program: impl AsRef<Path>) -> Command {
+        assert!(is_isolated(), "DDS must not reach a network; use `cargo xtask interop ros2`");
+        let mut command = Command::new(program.as_ref());
+        for name in ROS_VARIABLES {
+            command.env_remove(name);
+        }
+        command
+    }
+
+    /// Starts `command`.
+    pub fn spawn(command: &mut Command) -> Self {
+        let child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
+        let mut child = child.unwrap_or_else(|cause| panic!("cannot start {command:?}: {cause}"));
+        let output = BufReader::new(child.stdout.take().expect("it is piped"));
+        let (sender, receiver) = mpsc::channel();
+        thread::spawn(move || {
+            let parse = |line: String| serde_json::from_str(&line).unwrap_or(Value::String(line));
+            output.lines().map_while(Result::ok).try_for_each(|line| sender.send(parse(line)))
+        });
+        Self { child, lines: Inbox::new(receiver) }
+    }
+
+    /// Starts `peers/<script>.py` and waits until it is ready. `domain` in `settings` is its domain.
+    pub fn peer(script: &str, settings: Value) -> Self {
+        let script = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("peers/{script}.py"));
+        let python = python();
+        let prefix = python.ancestors().nth(2).expect("it lies in an environment");
+        let mut command = Self::command(&python);
+        command.arg("-B").arg(script).arg(settings.to_string());
+        command.env("AMENT_PREFIX_PATH", prefix).env("ROS_HOME", prefix.join("ros_home"));
+        command.env("ROS_DOMAIN_ID", settings["domain"].as_u64().unwrap_or(0).to_string());
+        let mut peer = Self::spawn(&mut command);
+        peer.expect("ready");
+        peer
+    }
+
+    /// Writes one line to it.
+    pub fn tell(&mut self, line: Value) {
+        let input = self.child.stdin.as_mut().expect("it is piped");
+        input.write_all(format!("{line}\n").as_bytes()).expect("it is running");
+    }
+
+    /// Takes its oldest event of this kind.
+    #[track_caller]
+    pub fn expect(&mut self, event: &str) -> Value {
+        self.lines.wait(|line| (line["event"] == event).then(|| line.clone()))
+    }
+
+    /// Takes its oldest event of this kind about the goal `tag`.
+    #[track_caller]
+    pub fn expect_of(&mut self, tag: &str, event: &str) -> Value {
+        self.lines.wait(|line| (line["event"] == event && line["tag"] == tag).then(|| line.clone()))
+    }
+
+    /// Closes its input, and waits for its end.
+    pub fn close(mut self) -> bool {
+        drop(self.child.stdin.take());
+        self.child.wait().is_ok_and(|status| status.success())
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
