@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 /// The most steps in a check. A step is about one comparison of two convex hulls.
-const MAX_STEPS: usize = 20_000_000;
+const MAX_STEPS: usize = 50_000_000;
 
 /// Why a check ended without an answer.
 #[derive(Debug, thiserror::Error)]

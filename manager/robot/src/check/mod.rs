@@ -18,7 +18,7 @@ use std::{collections::HashMap, ops::Range, sync::atomic::AtomicBool};
 
 use budget::{Budget, Unproven};
 use chain::{Chain, Drivers};
-use pairs::{Body, CANDIDATE, Pairs, Rule};
+use pairs::{Body, CANDIDATE, Excuse, Pairs, Rule};
 use path::Path;
 use search::{Clearance, Search, Side};
 use spans::Spans;
@@ -134,31 +134,37 @@ impl<'a> Solver<'a> {
         pair: [usize; 2],
         rule: &Rule,
     ) -> Result<Option<Contact>, Unproven> {
-        let [a, b] = pair.map(|body| self.sides_of(world, body, pairs.bodies[body], rule.base));
-        let resolution =
-            if rule.other_paths.is_empty() { RESOLUTION } else { RESOLUTION_BETWEEN_JOBS };
-        let mut clearance = Clearance { padding: rule.padding, resolution };
-        let mut any = |test: fn(&mut Search<'a>, [usize; 2], Clearance) -> _, clearance| {
-            let solids = a.clone().flat_map(|a| b.clone().map(move |b| [a, b]));
-            let mut answers = solids.map(|sides| test(&mut self.search, sides, clearance));
-            answers.find(|answer| !matches!(answer, Ok(false))).unwrap_or(Ok(false))
-        };
-        if rule.excused_at_start {
-            // Ask for a little more here, so that no pair is both unexcused and in contact.
-            let start = |padding| Clearance { padding: padding + 2.0 * resolution, resolution };
-            if any(Search::meets_at_start, start(rule.padding))? {
-                if any(Search::meets_at_start, start(0.0))? {
-                    return Ok(None);
-                }
-                clearance.padding = 0.0;
-            }
-        }
-        if !any(Search::meets, clearance)? {
+        let sides = pair.map(|body| self.sides_of(world, body, pairs.bodies[body], rule.base));
+        let Some(clearance) = self.clearance(&sides, rule)? else { return Ok(None) };
+        if !any_pair(&sides, |solids| self.search.meets(solids, clearance))? {
             return Ok(None);
         }
         let names = pair.map(|body| pairs.bodies[body].describe(&world.robot));
         let message = self.message(names, clearance.padding, rule);
         Ok(Some(Contact { job: self.job_in_the_way(rule), message }))
+    }
+
+    /// The rule's clearance, eased for links that lack it at the start; `None` if none is needed.
+    fn clearance(
+        &mut self,
+        sides: &[Range<usize>; 2],
+        rule: &Rule,
+    ) -> Result<Option<Clearance>, Unproven> {
+        let resolution =
+            if rule.other_paths.is_empty() { RESOLUTION } else { RESOLUTION_BETWEEN_JOBS };
+        let clearance = |padding, parting| Clearance { padding, resolution, parting };
+        // Asking for a little more leaves no pair that is not eased and yet in contact there.
+        let mut starts_within = |padding: f64| {
+            let wider = clearance(padding + 2.0 * resolution, false);
+            any_pair(sides, |solids| self.search.meets_at_start(solids, wider))
+        };
+        Ok(if rule.excuse == Excuse::None || !starts_within(rule.padding)? {
+            Some(clearance(rule.padding, false))
+        } else if !starts_within(0.0)? {
+            Some(clearance(0.0, false))
+        } else {
+            (rule.excuse == Excuse::Parting).then(|| clearance(0.0, true))
+        })
     }
 
     fn sides_of(
@@ -204,4 +210,13 @@ impl<'a> Solver<'a> {
             others.map(|&path| format!(", when job {} is {}", self.jobs[path], place(path)));
         format!("{own} would {verb} {other} {}{}", place(CANDIDATE), others.collect::<String>())
     }
+}
+
+/// Whether `test` holds for a solid of one body and a solid of the other.
+fn any_pair(
+    [own, other]: &[Range<usize>; 2],
+    test: impl FnMut([usize; 2]) -> Result<bool, Unproven>,
+) -> Result<bool, Unproven> {
+    let pairs = own.clone().flat_map(|a| other.clone().map(move |b| [a, b]));
+    pairs.map(test).find(|answer| !matches!(answer, Ok(false))).unwrap_or(Ok(false))
 }

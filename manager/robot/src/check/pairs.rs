@@ -9,6 +9,8 @@ use crate::{Robot, World, geometry::Solid, scene::Object};
 
 /// The candidate's index among the paths.
 pub(super) const CANDIDATE: usize = 0;
+/// Links of one limb that are no more joints apart may overlap by design, as across a wrist.
+const NEIGHBOUR_JOINTS: usize = 3;
 
 /// A link or an object.
 #[derive(Clone, Copy)]
@@ -48,8 +50,17 @@ pub(super) struct Rule {
     /// The other paths that their relative pose depends on.
     pub(super) other_paths: BTreeSet<usize>,
     pub(super) padding: f64,
-    /// Whether they are taken to be built that way if they are too near at the start.
-    pub(super) excused_at_start: bool,
+    pub(super) excuse: Excuse,
+}
+
+/// What is allowed to two bodies that touch at the start.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Excuse {
+    None,
+    /// They rest against each other, and need room to part.
+    Parting,
+    /// They are built that way.
+    Whole,
 }
 
 pub(super) struct Pairs<'a> {
@@ -133,6 +144,7 @@ impl<'a> Pairs<'a> {
         }
         let between_jobs = !alone && self.moving_ancestor[b.link] != 0;
         let two_limbs = between_jobs && !paths_a.is_empty() && !paths_b.is_empty();
+        let excusable = a.object.is_none() && b.object.is_none() && !two_limbs;
         Some(Rule {
             base,
             other_paths,
@@ -141,8 +153,18 @@ impl<'a> Pairs<'a> {
             } else {
                 settings.collision_padding
             },
-            excused_at_start: a.object.is_none() && b.object.is_none() && !two_limbs,
+            excuse: if excusable { self.excuse(a.link, b.link) } else { Excuse::None },
         })
+    }
+
+    fn excuse(&self, a: usize, b: usize) -> Excuse {
+        let robot = &self.world.robot;
+        let movable = |link: &usize| robot.links[*link].joint.spec.kind != JointKind::Fixed;
+        let fork = robot.common_ancestor(a, b);
+        match [a, b].map(|link| robot.lineage(link, fork).filter(movable).count()) {
+            [0, joints] | [joints, 0] if joints <= NEIGHBOUR_JOINTS => Excuse::Whole,
+            _ => Excuse::Parting,
+        }
     }
 
     fn in_scope(&self, body: &Body) -> bool {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use tem_core::{Leg, Motion};
-use tem_plugin_api::Part;
+use tem_plugin_api::Interpolation;
 
 use super::{
     budget::{Budget, Unproven},
@@ -55,7 +55,7 @@ impl<'a> Path<'a> {
             let held = |v: &Variable| previous.get(v).copied().unwrap_or_else(|| state.value(*v));
             let curve = |v| driven.get(v).cloned().unwrap_or_else(|| Curve::still(held(v)));
             let curves: Vec<_> = path.variables.iter().map(curve).collect();
-            if from == 0.0 || !path.stretches.is_empty() {
+            if from == 0.0 || !path.stretches.is_empty() || is_overdue(leg) {
                 path.lead_in(leg, &previous, curves.iter().map(|curve| curve.at(from)).collect());
             }
             previous = path.variables.iter().copied().zip(curves.iter().map(Curve::end)).collect();
@@ -96,6 +96,13 @@ impl<'a> Path<'a> {
     }
 }
 
+/// Whether a gripper's time is up, which says nothing about where it is.
+fn is_overdue(leg: &Leg) -> bool {
+    leg.parts
+        .iter()
+        .any(|(part, kind)| *kind == Interpolation::Endpoint && part.duration() <= leg.from)
+}
+
 fn moved_variables(robot: &Robot, legs: &[Columns]) -> Vec<Variable> {
     let mut moved = BTreeSet::new();
     for &variable in legs.iter().flat_map(Columns::keys) {
@@ -130,7 +137,7 @@ fn driven_curves(
             1.0
         };
         let turns = start.filter(|_| variable.wraps(robot)).map_or(0.0, |start| {
-            turns_towards(position_near(&column.part, column.joint, from), start)
+            turns_towards(column.part.sample(column.joint, from).position, start)
         });
         let curve = Curve::along(column, from, start.map(|start| (start - turns) * sign));
         curves.insert(variable, curve.mapped(sign, turns));
@@ -143,11 +150,6 @@ fn driven_curves(
         }
     }
     curves
-}
-
-/// Roughly where a column is at `time`.
-fn position_near(part: &Part, joint: usize, time: f64) -> f64 {
-    part.sample(joint, time).position
 }
 
 fn quaternion_sign(

@@ -12,6 +12,8 @@ use super::{
 };
 use crate::geometry::{Form, Hull, Placement, apart};
 
+/// How far links that touch at the start may move before they must be apart, in m.
+const PARTING_ROOM: f64 = 0.05;
 /// Each path that moves a solid doubles the corners of its sweep.
 const MAX_PATHS_IN_CHAIN: usize = 12;
 /// Far more halvings than any resolution needs. It bounds the stack.
@@ -37,6 +39,8 @@ pub(super) struct Clearance {
     pub(super) padding: f64,
     /// A contact is no further than this beyond the padding.
     pub(super) resolution: f64,
+    /// They touch at the start, and may until they have moved [`PARTING_ROOM`].
+    pub(super) parting: bool,
 }
 
 pub(super) struct Search<'a> {
@@ -53,6 +57,7 @@ pub(super) struct Search<'a> {
 struct Goal<'a> {
     sides: [usize; 2],
     forms: [&'a Form; 2],
+    starts: [Placement; 2],
     clearance: Clearance,
 }
 
@@ -64,6 +69,14 @@ impl Goal<'_> {
             placements: placements[i],
         });
         apart(a, b, self.clearance.padding + extra)
+    }
+
+    fn still_parting(&self, nodes: [u32; 2], placements: [&[Placement]; 2], slack: f64) -> bool {
+        let shift = |i: usize| {
+            let (node, start) = (self.forms[i].node(nodes[i]), &self.starts[i]);
+            placements[i].iter().map(|now| now.shift_from(start, node)).fold(0.0, f64::max)
+        };
+        self.clearance.parting && shift(0) + shift(1) + slack <= PARTING_ROOM
     }
 
     /// The side whose node is the largest that has children, with its radius and children.
@@ -87,10 +100,10 @@ impl<'a> Search<'a> {
         sides: [usize; 2],
         clearance: Clearance,
     ) -> Result<bool, Unproven> {
-        let [a, b] = sides;
-        Ok(self.meets_within(START, sides, clearance)?
-            || self.encloses(a, b)?
-            || self.encloses(b, a)?)
+        let goal = self.goal(sides, clearance)?;
+        Ok(self.meets_within(START, &goal)?
+            || self.encloses(&goal, 0)?
+            || self.encloses(&goal, 1)?)
     }
 
     /// Whether two solids come too near anywhere. As paths are unbroken, one that starts outside
@@ -100,25 +113,28 @@ impl<'a> Search<'a> {
         sides: [usize; 2],
         clearance: Clearance,
     ) -> Result<bool, Unproven> {
-        Ok(self.meets_at_start(sides, clearance)? || self.meets_within(WHOLE, sides, clearance)?)
+        let goal = self.goal(sides, clearance)?;
+        let at_start = !clearance.parting && self.meets_at_start(sides, clearance)?;
+        Ok(at_start || self.meets_within(WHOLE, &goal)?)
     }
 
-    fn meets_within(
-        &mut self,
-        span: usize,
-        sides: [usize; 2],
-        clearance: Clearance,
-    ) -> Result<bool, Unproven> {
+    fn goal(&mut self, sides: [usize; 2], clearance: Clearance) -> Result<Goal<'a>, Unproven> {
+        self.spans.fill(START);
+        let starts = [self.sweep(sides[0])?.corners[0], self.sweep(sides[1])?.corners[0]];
+        Ok(Goal { sides, forms: sides.map(|side| self.sides[side].form), starts, clearance })
+    }
+
+    fn meets_within(&mut self, span: usize, goal: &Goal) -> Result<bool, Unproven> {
         self.spans.fill(span);
-        let goal = Goal { sides, forms: sides.map(|side| self.sides[side].form), clearance };
-        let sweeps = [self.sweep(sides[0])?, self.sweep(sides[1])?];
-        self.descend(&goal, [0, 0], [&sweeps[0], &sweeps[1]], 0)
+        let sweeps = [self.sweep(goal.sides[0])?, self.sweep(goal.sides[1])?];
+        self.descend(goal, [0, 0], [&sweeps[0], &sweeps[1]], 0)
     }
 
-    fn encloses(&mut self, outer: usize, inner: usize) -> Result<bool, Unproven> {
-        let [around, within] = [self.sweep(outer)?.corners[0], self.sweep(inner)?.corners[0]];
-        let Side { form, fills_holes, .. } = self.sides[outer];
-        let probes = self.sides[inner].form.probes();
+    /// Whether the goal's `outer` solid starts around a piece of the other.
+    fn encloses(&mut self, goal: &Goal, outer: usize) -> Result<bool, Unproven> {
+        let [around, within] = [goal.starts[outer], goal.starts[1 - outer]];
+        let Side { form, fills_holes, .. } = self.sides[goal.sides[outer]];
+        let probes = goal.forms[1 - outer].probes();
         self.budget.scan(probes.len())?;
         let points = probes.iter().map(|&probe| around.unplace(within.place(probe)));
         for point in points.filter(|&point| form.may_enclose(point)) {
@@ -139,16 +155,18 @@ impl<'a> Search<'a> {
     ) -> Result<bool, Unproven> {
         self.budget.spend((sweeps[0].corners.len() + sweeps[1].corners.len()).div_ceil(4))?;
         let corners = sweeps.map(|sweep| &sweep.corners[..]);
-        if goal.apart(nodes, corners, sweeps[0].slack + sweeps[1].slack) {
+        let slack = sweeps[0].slack + sweeps[1].slack;
+        if goal.apart(nodes, corners, slack) || goal.still_parting(nodes, corners, slack) {
             return Ok(false);
         }
         let travel: f64 = sweeps.iter().flat_map(|sweep| &sweep.travel).sum();
         let resolution = goal.clearance.resolution;
         let standing = travel <= resolution / 4.0;
-        let apart_at_ends =
-            |extra| goal.apart(nodes, corners.map(|all| &all[all.len() - 1..]), extra);
+        let ends = corners.map(|all| &all[all.len() - 1..]);
+        let apart_at_ends = |extra| goal.apart(nodes, ends, extra);
+        let meet_at_ends = || !apart_at_ends(resolution) && !goal.still_parting(nodes, ends, 0.0);
         match goal.node_to_open(nodes) {
-            None if standing || !apart_at_ends(resolution) => Ok(true),
+            None if standing || meet_at_ends() => Ok(true),
             // Shorter spans help only if the nodes are apart when they stand.
             Some((side, radius, children))
                 if standing || (travel <= radius && !apart_at_ends(travel / 32.0)) =>

@@ -25,6 +25,14 @@ impl Placement {
         self.rotation * point + self.translation
     }
 
+    /// The most that a point of `node` lies from where `other` places it.
+    pub(crate) fn shift_from(&self, other: &Self, node: &Node) -> f64 {
+        // The difference of two rotations has two equal singular values, and one of zero.
+        let turn = (self.rotation - other.rotation).to_cols_array().map(|entry| entry * entry);
+        let stretch = (turn.iter().sum::<f64>() / 2.0).sqrt();
+        self.place(node.centre).distance(other.place(node.centre)) + stretch * node.radius
+    }
+
     pub(crate) fn unplace(&self, point: Vector) -> Vector {
         self.rotation.transpose() * (point - self.translation)
     }
