@@ -5,6 +5,7 @@ use std::{
     io,
     net::TcpStream,
     sync::mpsc::Sender,
+    thread,
     time::{Duration, Instant},
 };
 
@@ -22,7 +23,7 @@ use crate::{
         Version, control, primary,
         rtde::{Client, Report},
     },
-    session::{Errand, Input, Output},
+    session::{Errand, Input, Output, PlanOrder},
 };
 
 const RETRY: Duration = Duration::from_millis(250);
@@ -48,6 +49,7 @@ pub struct Links {
     arm: Arm,
     host: Host,
     tasks: Sender<Task>,
+    mail: Sender<Mail>,
     rtde: Rtde,
     doors: Option<Doors>,
     primary: Option<Socket>,
@@ -56,11 +58,12 @@ pub struct Links {
 }
 
 impl Links {
-    pub fn new(arm: Arm, host: Host, tasks: Sender<Task>) -> Self {
+    pub fn new(arm: Arm, host: Host, tasks: Sender<Task>, mail: Sender<Mail>) -> Self {
         let mut links = Self {
             arm,
             host,
             tasks,
+            mail,
             rtde: Rtde::Connecting,
             doors: None,
             primary: None,
@@ -124,6 +127,7 @@ impl Links {
     fn perform(&mut self, output: Output) -> Option<Input> {
         match output {
             Output::Event(event) => self.host.post(event),
+            Output::Plan(order) => return self.plan(order),
             Output::Deliver => return self.deliver().err().map(Input::ScriptFailed),
             Output::Command(action, speed) => {
                 let command = control::command(action, speed, self.arm.keep_alive_timeout);
@@ -193,6 +197,13 @@ impl Links {
         }
     }
 
+    fn plan(&self, order: PlanOrder) -> Option<Input> {
+        let (arm, mail, goal) = (self.arm.clone(), self.mail.clone(), order.goal);
+        let work = move || drop(mail.send(Mail::Input(order.fulfil(&arm))));
+        let cause = thread::Builder::new().name("ur-plan".into()).spawn(work).err()?;
+        Some(Input::Planned(goal, Err(format!("cannot start a thread: {cause}"))))
+    }
+
     fn deliver(&mut self) -> Result<(), String> {
         let (route, version) = self.robot()?;
         (self.doors, self.primary) = (None, None);
@@ -217,7 +228,7 @@ impl Links {
 
 impl Drop for Links {
     fn drop(&mut self) {
-        if std::thread::panicking() {
+        if thread::panicking() {
             self.perform(Output::Command(control::Action::End, 1.0));
             self.perform(Output::CloseScript);
             let text = "the ur driver has panicked and told the arm to stop; restart tem";

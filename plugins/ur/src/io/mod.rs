@@ -51,7 +51,8 @@ impl Worker {
         thread::Builder::new()
             .name("ur-errands".into())
             .spawn(move || Errands::run(copy, &agenda, &replies))?;
-        let (session, links) = (Session::new(arm.clone()), Links::new(arm, host, tasks));
+        let (session, links) =
+            (Session::new(arm.clone()), Links::new(arm, host, tasks, mail.clone()));
         let thread = thread::Builder::new()
             .name("ur-arm".into())
             .spawn(move || run(session, links, &inbox))?;

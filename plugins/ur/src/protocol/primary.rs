@@ -86,7 +86,10 @@ mod tests {
 
     proptest! {
         #[test]
-        fn split_and_truncated_streams_yield_their_whole_messages(size in 1..40usize, cut in 0..20usize) {
+        fn split_and_truncated_streams_yield_their_whole_messages(
+            size in 1..40usize,
+            cut in 0..20usize,
+        ) {
             let bytes = [
                 frame(6, &[210, 0, 2, 0, 0], b""),
                 frame(6, &[100, 1, 1, 0, 0], b""),
@@ -100,7 +103,12 @@ mod tests {
         }
 
         #[test]
-        fn any_bytes_read_alike_however_they_are_split(kind in 5..11u8, body: Vec<u8>, tail: Vec<u8>, size in 1..9usize) {
+        fn any_bytes_read_alike_however_they_are_split(
+            kind in 5..11u8,
+            body: Vec<u8>,
+            tail: Vec<u8>,
+            size in 1..9usize,
+        ) {
             let bytes = [frame(kind, &[], &body), tail].concat();
             prop_assert_eq!(read(&bytes, size), read(&bytes, bytes.len()));
         }

@@ -321,7 +321,8 @@ mod tests {
             tail: Vec<u8>,
             size in 1..9usize,
         ) {
-            let bytes = [encode(&conversation()[..stage]), encode(&[(kind, payload)]), tail].concat();
+            let before = encode(&conversation()[..stage]);
+            let bytes = [before, encode(&[(kind, payload)]), tail].concat();
             prop_assert_eq!(read(&bytes, size), read(&bytes, bytes.len()));
         }
     }

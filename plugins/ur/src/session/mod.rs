@@ -5,7 +5,9 @@
 //! resume in.
 
 mod cause;
+mod control_mode;
 mod fault;
+mod messages;
 mod motion;
 mod recovery;
 mod script;
@@ -15,87 +17,30 @@ mod tests;
 use std::time::{Duration, Instant};
 
 pub use cause::Cause;
+use control_mode::ControlMode;
 use fault::Trouble;
+pub use messages::{Errand, Input, Output, PlanOrder};
 use motion::{Motion, Verdict};
 use recovery::Recovery;
 use script::Script;
-use tem_plugin_api::{Event, Goal, GoalId, JointStates, Link, LogLevel, Outcome, RequestId};
+use tem_plugin_api::{Event, Goal, GoalId, JointStates, Link, LogLevel, Outcome};
 
 use crate::{
     config::{Arm, Delivery},
     protocol::{
         Version,
-        control::Action,
-        primary::Message,
         rtde::{Runtime, State},
     },
 };
 
 /// The longest that a shutdown waits for the arm to confirm its stop.
 const SHUTDOWN_TIME: Duration = Duration::from_secs(3);
-const MODE_POLL: Duration = Duration::from_millis(250);
-const MODE_RETRY: Duration = Duration::from_secs(2);
-
-/// A request to the dashboard, which may take its time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Errand {
-    AskRemote,
-    StopProgram,
-    Unlock,
-    PowerOn,
-    ReleaseBrakes,
-}
-
-#[derive(Debug)]
-pub enum Input {
-    Send(Box<Goal>),
-    Cancel(GoalId),
-    SetSpeed(GoalId, f64, Duration),
-    Recover(RequestId),
-    Shutdown,
-    State(Version, Box<State>),
-    /// RTDE has ended, or could not be started.
-    Offline(String),
-    /// The URCap can fetch the script at this address.
-    Serving(String),
-    ScriptConnected,
-    ScriptClosed,
-    ScriptFailed(String),
-    Result(i32),
-    Primary(Message),
-    Done(Errand, Result<String, String>),
-}
-
-#[derive(Debug, PartialEq)]
-pub enum Output {
-    Event(Event),
-    /// Listen for the script, and send it to the primary interface.
-    Deliver,
-    /// With the speed factor.
-    Command(Action, f64),
-    Points(Vec<u8>),
-    CloseScript,
-    /// Answered by exactly one [`Input::Done`].
-    Errand(Errand),
-    /// Drop RTDE and connect again.
-    Reconnect,
-}
 
 #[derive(Clone, Copy, Debug)]
 struct Robot {
     version: Version,
     state: State,
     heard: Instant,
-}
-
-/// What the dashboard says about remote control.
-#[derive(Debug, Default)]
-struct ControlMode {
-    is_local: bool,
-    /// When the question now under way was asked, and when the last answered one was.
-    asking: Option<Instant>,
-    known_at: Option<Instant>,
-    unanswered: bool,
 }
 
 pub struct Session {
@@ -156,6 +101,11 @@ impl Session {
             Input::ScriptFailed(why) => self.interrupt(Cause::NoScript(why), now),
             Input::Result(code) => self.drive(now, |motion, context| motion.result(code, context)),
             Input::Primary(message) => self.primary(message, now),
+            Input::Planned(goal, plan) => {
+                if self.motion.as_ref().map(Motion::id) == Some(goal) {
+                    self.drive(now, |motion, _| motion.planned(plan));
+                }
+            }
             Input::Done(Errand::AskRemote, answer) => self.learn_mode(&answer),
             Input::Done(Errand::StopProgram, answer) => self.program_stopped(answer),
             Input::Done(_, answer) => self.recovery_answered(answer),
@@ -275,48 +225,6 @@ impl Session {
             }
             Err(why) => Some(Cause::LinkLost(why.clone())),
         }
-    }
-
-    fn has_dashboard(&self) -> bool {
-        self.arm.dashboard && self.robot.as_ref().is_ok_and(|robot| robot.version.has_dashboard())
-    }
-
-    /// Only a script that tem sends needs remote control, and only the e-Series can be asked.
-    fn asks_mode(&self) -> bool {
-        let has_modes = self.robot.as_ref().is_ok_and(|robot| !robot.version.is_cb3());
-        has_modes && self.has_dashboard() && self.arm.delivery == Delivery::Headless
-    }
-
-    fn knows_mode_since(&self, since: Option<Instant>) -> bool {
-        !self.asks_mode() || (self.mode.known_at.is_some() && self.mode.known_at >= since)
-    }
-
-    fn poll_mode(&mut self, now: Instant) {
-        let period = if self.mode.unanswered { MODE_RETRY } else { MODE_POLL };
-        let is_due = self.mode.known_at.is_some_and(|known| now - known >= period)
-            || !self.knows_mode_since(self.trouble.as_ref().map(Trouble::since));
-        if is_due && self.asks_mode() && self.mode.asking.is_none() {
-            self.mode.asking = Some(now);
-            self.outputs.push(Output::Errand(Errand::AskRemote));
-        }
-    }
-
-    fn learn_mode(&mut self, answer: &Result<String, String>) {
-        if let Err(why) = answer
-            && !self.mode.unanswered
-        {
-            self.warn(format!("{why}; enable the dashboard, or set `dashboard: false`"));
-        }
-        let is_local = answer.as_deref() == Ok("false");
-        if self.mode.is_local && !is_local {
-            self.script.retry_stop();
-        }
-        self.mode = ControlMode {
-            is_local,
-            asking: None,
-            known_at: self.mode.asking,
-            unanswered: answer.is_err(),
-        };
     }
 
     fn link(&self) -> Link {

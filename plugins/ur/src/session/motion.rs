@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use tem_plugin_api::{Event, Goal, GoalId, JointTolerance, Outcome, PathClock};
 
-use super::{Cause, Output};
+use super::{Cause, Output, PlanOrder};
 use crate::{
     Joints,
     config::{Arm, MIN_RAMP},
@@ -27,6 +27,8 @@ const BRAKING_TIME: Duration = Duration::from_secs(2);
 /// The seconds of points that the built-in script is sent beyond the longest allowed silence.
 /// Holding back the rest keeps a cancel quick, since the script must read all that was sent.
 const LEAD_TIME: f64 = 0.5;
+/// The most points that are encoded between two keep-alives.
+const MAX_BATCH: usize = 1000;
 
 pub struct Context<'a> {
     pub arm: &'a Arm,
@@ -63,6 +65,7 @@ pub struct Motion {
     goal: Goal,
     received: Instant,
     plan: Option<Plan>,
+    is_planning: bool,
     phase: Phase,
     is_accepted: bool,
     /// How the goal ends once the arm rests, if it has been cut short.
@@ -83,6 +86,7 @@ impl Motion {
             goal,
             received: now,
             plan: None,
+            is_planning: false,
             phase: Phase::Waiting,
             is_accepted: false,
             cut_short: None,
@@ -125,6 +129,8 @@ impl Motion {
             Phase::Braking { until } if context.now >= until => {
                 return Some(Verdict::Broken(Cause::NotStopped));
             }
+            // Any other script reads all the announced points, even of a cancelled trajectory.
+            Phase::Braking { .. } if context.arm.progress_register.is_none() => self.feed(context),
             _ => {}
         }
         None
@@ -168,30 +174,34 @@ impl Motion {
         }
     }
 
+    pub fn planned(&mut self, plan: Result<Plan, String>) -> Option<Verdict> {
+        self.is_planning = false;
+        plan.map(|plan| self.plan = Some(plan)).err().map(|why| self.refuse(why))
+    }
+
+    fn refuse(&self, why: String) -> Verdict {
+        Verdict::Over(if self.is_accepted { Outcome::Failed } else { Outcome::Rejected }, why)
+    }
+
     fn read_clock(&mut self, now: Instant) {
         self.clock.advance((now - std::mem::replace(&mut self.clock_read, now)).as_secs_f64());
     }
 
     fn prepare(&mut self, context: &mut Context) -> Option<Verdict> {
         let waited = context.now - self.received;
-        let refusal = if self.is_accepted { Outcome::Failed } else { Outcome::Rejected };
         if !is_still(context.state) {
             let text = "the arm is moving under something else's control";
             let is_overdue = waited.saturating_sub(self.goal.start_delay) > REST_WAIT;
-            return is_overdue.then(|| Verdict::Over(refusal, text.into()));
+            return is_overdue.then(|| self.refuse(text.into()));
         }
         // The script starts from the controller's target, which has no encoder noise either.
         let start = context.state.target_q;
-        if self
-            .plan
-            .as_ref()
-            .is_none_or(|plan| widest_gap(plan.knots[0].positions(), start).1 > REPLAN_GAP)
-        {
-            match Plan::new(&self.goal.part, context.arm, start, context.cycle) {
-                Ok(plan) => self.plan = Some(plan),
-                Err(error) => return Some(Verdict::Over(refusal, error.to_string())),
+        let fits = |plan: &Plan| widest_gap(plan.knots[0].positions(), start).1 <= REPLAN_GAP;
+        if !self.plan.as_ref().is_some_and(fits) {
+            if !std::mem::replace(&mut self.is_planning, true) {
+                let (goal, part, cycle) = (self.id(), self.goal.part.clone(), context.cycle);
+                context.outputs.push(Output::Plan(PlanOrder { goal, part, start, cycle }));
             }
-            // Planning takes time, and a cancel that came meanwhile must be heard first.
             return None;
         }
         if context.script_runs && !std::mem::replace(&mut self.is_accepted, true) {
@@ -217,6 +227,7 @@ impl Motion {
             arm.progress_register.map_or(f64::INFINITY, |_| self.time + silence + LEAD_TIME);
         let last =
             plan.knots.partition_point(|knot| knot.time <= horizon).min(plan.knots.len() - 1);
+        let last = last.min(self.sent + MAX_BATCH);
         if last > self.sent {
             context
                 .outputs
@@ -228,9 +239,8 @@ impl Motion {
     fn brake(&mut self, outcome: Outcome, text: String, context: &mut Context) {
         self.cut_short.get_or_insert((outcome, text));
         if self.phase == Phase::Running {
-            context
-                .outputs
-                .push(Output::Command(Action::Cancel { withheld: self.withheld() }, 1.0));
+            let withheld = context.arm.progress_register.map_or(0, |_| self.withheld());
+            context.outputs.push(Output::Command(Action::Cancel { withheld }, 1.0));
             self.phase =
                 Phase::Braking { until: context.now + BRAKING_TIME + context.arm.state_timeout };
         }

@@ -160,7 +160,8 @@ impl Session {
             }
             Stage::Delivered { until } | Stage::Connected { until, .. } if now >= until => {
                 let why = "it has not connected and begun to play; check that the robot is in \
-                    remote control, and that no firewall closes `reverse_port` or `trajectory_port`";
+                    remote control, and that no firewall closes `reverse_port` or \
+                    `trajectory_port`";
                 self.interrupt(Cause::NoScript(why.into()), now);
             }
             _ => {}

@@ -2,12 +2,12 @@
 
 use rstest::rstest;
 use serde_json::{Value, json};
-use tem_plugin_api::{JointTolerance, Tolerances};
+use tem_plugin_api::{JointTolerance, RequestId, Tolerances};
 
 use super::*;
 use crate::{
     fixtures::{arm, part},
-    protocol::rtde::Progress,
+    protocol::{control::Action, primary::Message, rtde::Progress},
 };
 
 const GOAL: GoalId = GoalId(1);
@@ -67,6 +67,11 @@ impl Bench {
             self.session.tick(self.now);
             let outputs = self.session.take_outputs();
             let is_asked = outputs.contains(&Output::Errand(Errand::AskRemote));
+            for output in &outputs {
+                if let Output::Plan(order) = output {
+                    self.input(order.fulfil(&self.session.arm));
+                }
+            }
             self.seen.extend(outputs);
             if is_asked {
                 self.input(Input::Done(Errand::AskRemote, Ok(self.remote.into())));
@@ -278,6 +283,17 @@ fn a_pressed_emergency_stop_cannot_be_recovered() {
         bench.is_faulted()
             && bench.reply().unwrap().clone().unwrap_err().message.contains("release the button")
     );
+}
+
+#[test]
+fn an_arm_that_is_moved_during_the_delay_is_checked_again() {
+    let mut delayed = goal();
+    delayed.start_delay = Duration::from_secs(1);
+    let mut bench = Bench::moving(json!({}), delayed);
+    bench.state.target_q[0] = 0.3;
+    bench.pass(2.0);
+    bench.assert_ended(Outcome::Failed, "from the first point");
+    assert!(!bench.has_started());
 }
 
 #[test]
