@@ -33,6 +33,7 @@ fn run(source: &str, slider: f64, cycles: usize) -> Robot {
     "thread t():; sleep(0.01); textmsg(1); end; h = run t(); sync(); kill h; sleep(0.1); textmsg(2)",
     "2"
 )]
+#[case::no_thread("h = 0; kill h; join h; textmsg(1)", "1")]
 #[case::halt("textmsg(1); halt; textmsg(2)", "1")]
 #[case::only_loopback("textmsg(socket_open(\"robot.example\", 1))", "False")]
 #[case::timeout("textmsg(socket_read_binary_integer(1, \"s\", 0.01))", "[0.0, 0.0]")]

@@ -101,7 +101,8 @@ impl Program {
 
     fn resume(&mut self, index: usize, machine: &mut Machine) -> Result<(), ScriptError> {
         let code = Arc::clone(&self.code);
-        let mut thread = std::mem::take(&mut self.threads[index]);
+        let vacancy = Thread { wait: Wait::Ended, ..Thread::default() };
+        let mut thread = std::mem::replace(&mut self.threads[index], vacancy);
         while matches!(thread.wait, Wait::Nothing) || self.wake(&mut thread, machine) {
             let (op, line) = &code.ops[thread.next];
             thread.next += 1;
