@@ -11,7 +11,12 @@ use super::*;
 const RAMP: Duration = Duration::from_millis(400);
 
 fn wait_speed(cell: &mut Cell, wanted: f64) {
-    cell.wait(|event| matches!(event, Event::Progress { time, speed, .. } if *time > 0.0 && (speed - wanted).abs() < 1e-5).then_some(()));
+    cell.wait(|event| match event {
+        Event::Progress { time, speed, .. } if (speed - wanted).abs() < 1e-5 => {
+            (*time > 0.0).then_some(())
+        }
+        _ => None,
+    });
 }
 
 #[rstest]
