@@ -20,6 +20,7 @@ pub use motion::{CollisionQuery, Contact, JobId, Leg, Motion, Scope};
 pub use plan::{MAX_STEPS, OnConflict, Plan, Planner, Request, Switch};
 pub use result::{Failure, JobResult, PartResult, Reason, Status, StepResult};
 pub use settings::{CollisionSettings, DeadlineOverride, Monitoring, SettingError, Settings};
+pub use state::planar_variables;
 pub use trajectory::{
     Draft, Fault, MAX_DURATION, MAX_JOINTS, MAX_POINTS, MAX_VALUES, Point, Trajectory,
     TrajectoryError,

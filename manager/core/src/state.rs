@@ -18,6 +18,12 @@ pub(crate) fn split_variable(name: &str) -> Option<(&str, &str)> {
     name.rsplit_once('/').filter(|(_, variable)| is_variable(*variable))
 }
 
+/// A pose as the variables of a planar joint.
+pub fn planar_variables(pose: &Transform) -> [(&'static str, f64); 3] {
+    let values = [pose[0], pose[1], yaw(pose)];
+    std::array::from_fn(|index| (PLANAR_VARIABLES[index], values[index]))
+}
+
 /// The turn about z.
 pub(crate) fn yaw(&[.., x, y, z, w]: &Transform) -> f64 {
     (2.0 * (w * z + x * y)).atan2(1.0 - 2.0 * (y * y + z * z))
@@ -62,9 +68,8 @@ impl RobotState {
     pub fn get(&self, name: &str) -> Option<Measurement> {
         self.joints.get(name).copied().or_else(|| {
             let (joint, variable) = split_variable(name)?;
-            let index = PLANAR_VARIABLES.iter().position(|planar| *planar == variable)?;
             let (pose, arrived) = self.variables(joint, POSE_VARIABLES)?;
-            let position = [pose[0], pose[1], yaw(&pose)][index];
+            let (_, position) = planar_variables(&pose).into_iter().find(|v| v.0 == variable)?;
             Some(Measurement { position, velocity: None, arrived })
         })
     }

@@ -172,6 +172,12 @@ impl Scheduler {
         self.cell.state.positions()
     }
 
+    /// How long after a stop the last job may end.
+    pub fn longest_stop(&self) -> Duration {
+        let settings = self.active.values().map(|job| &job.plan.settings);
+        settings.map(|own| own.cancel_timeout + own.settle_timeout).max().unwrap_or_default()
+    }
+
     /// A job that has not ended.
     pub fn progress(&self, job: JobId) -> Option<JobProgress> {
         let queued = || self.queue.iter().find(|queued| queued.id == job).map(|j| j.progress(true));

@@ -1,0 +1,145 @@
+//! Planning on the caller's thread, and handing the plan to the scheduler.
+
+use std::{
+    sync::{Arc, atomic::Ordering},
+    time::{Duration, Instant, SystemTime},
+};
+
+use tem_core::{
+    DriverId, Failure, JobId, JobResult, Plan, Planner, Reason, Request,
+    scheduler::{Input, JobEvent},
+};
+use tem_plugin_api::nearest_name;
+
+use super::Manager;
+use crate::{Job, builder::bad_config, engine::Engine, job::Record};
+
+impl Manager {
+    /// Validates, selects and splits on this thread, then starts or queues the job. A refusal is
+    /// the job's result. This blocks only while a driver is still discovering controllers that
+    /// the job needs, for at most `connect_timeout`.
+    pub fn submit(&self, request: impl Into<Request>) -> Job {
+        let request = request.into();
+        self.launch(|planner| planner.plan(&request))
+    }
+
+    /// Submits a job and waits for its end.
+    pub fn execute(&self, request: impl Into<Request>) -> Arc<JobResult> {
+        self.submit(request).wait()
+    }
+
+    /// Validates, selects, splits, and works out switches and deadlines. Nothing is sent or
+    /// switched, and neither the robot's position nor collisions are looked at.
+    pub fn dry_run(&self, request: impl Into<Request>) -> JobResult {
+        let request = request.into();
+        let clock = |driver| self.shared.read(|s| s.simulated_time(driver)).unwrap_or_else(unix_time);
+        match self.plan(self.new_id(), |planner| planner.plan(&request)) {
+            Ok(plan) => plan.dry_run(clock),
+            Err(failure) => failure.into(),
+        }
+    }
+
+    /// Makes these controllers active. Without `moveit_manage_controllers` it only checks that
+    /// they are. Like the next two, it runs as a job that moves nothing.
+    pub fn activate_controllers(&self, controllers: &[&str]) -> Result<(), Failure> {
+        let names: Vec<_> = controllers.iter().map(|&name| name.to_owned()).collect();
+        self.activate(|planner| planner.activate_controllers(&names))
+    }
+
+    /// Makes the best controllers for these joints active.
+    pub fn activate_joints(&self, joints: &[&str]) -> Result<(), Failure> {
+        self.activate(|planner| planner.activate_joints(joints))
+    }
+
+    /// Makes the best controllers for this group of the SRDF active.
+    pub fn activate_group(&self, name: &str) -> Result<(), Failure> {
+        let groups = self.robot().map(|robot| robot.groups()).unwrap_or_default();
+        let Some(group) = groups.iter().find(|group| group.name == name) else {
+            let near = nearest_name(name, groups.iter().map(|group| group.name.as_str()));
+            let remedy = near.map_or("check the SRDF".into(), |near| format!("did you mean `{near}`?"));
+            return Err(bad_config(format!("the robot has no group `{name}`; {remedy}")));
+        };
+        self.activate_joints(&group.joints.iter().map(String::as_str).collect::<Vec<_>>())
+    }
+
+    fn activate(&self, make: impl Fn(Planner<'_>) -> Result<Plan, Failure>) -> Result<(), Failure> {
+        let result = self.launch(make).wait();
+        result.reason.map_or(Ok(()), |reason| Err(Failure::new(reason, &result.message)))
+    }
+
+    /// A stop covers every job whose number was drawn before it, however long its planning takes.
+    fn new_id(&self) -> JobId {
+        JobId(self.next_job.fetch_add(1, Ordering::SeqCst))
+    }
+
+    fn launch(&self, make: impl Fn(Planner<'_>) -> Result<Plan, Failure>) -> Job {
+        let job = self.new_id();
+        let plan = self.plan(job, make);
+        let record = Record::new(Arc::clone(&self.notifier));
+        self.shared.with(|engine| {
+            engine.jobs.insert(job, Arc::clone(&record));
+            match plan {
+                Ok(plan) => engine.handle(Input::Submit { job, plan, unix_time: unix_time() }),
+                Err(failure) => engine.notify(job, JobEvent::Finished(Arc::new(failure.into()))),
+            }
+        });
+        Job { id: job, record, shared: Arc::downgrade(&self.shared) }
+    }
+
+    fn plan(
+        &self,
+        job: JobId,
+        make: impl Fn(Planner<'_>) -> Result<Plan, Failure>,
+    ) -> Result<Plan, Failure> {
+        let settings = self.settings();
+        let model = self.model.as_ref().map(|model| &*model.joints);
+        let deadline = Instant::now() + settings.connect_timeout;
+        loop {
+            let (controllers, is_complete) = self.shared.with(|engine| {
+                (Arc::clone(engine.scheduler.controllers()), engine.undiscovered.is_empty())
+            });
+            let failure = match make(Planner { controllers: &controllers, model, settings: &settings }) {
+                Err(failure) if failure.reason == Reason::NoControllers => failure,
+                planned => return planned,
+            };
+            if is_complete {
+                return Err(self.mention_dropped(failure));
+            }
+            let is_stopped = |engine: &Engine| job < engine.stopped_before;
+            let has_news = |engine: &Engine| {
+                is_stopped(engine) || !Arc::ptr_eq(engine.scheduler.controllers(), &controllers)
+            };
+            if Instant::now() >= deadline || !self.shared.wait_until(deadline, has_news) {
+                return Err(self.undiscovered(settings.connect_timeout, failure));
+            }
+            if self.shared.with(|engine| is_stopped(engine)) {
+                return Err(Failure::new(Reason::Cancelled, "the job was cancelled"));
+            }
+        }
+    }
+
+    fn undiscovered(&self, timeout: Duration, otherwise: Failure) -> Failure {
+        let reasons = self.shared.with(|engine| {
+            let ids: Vec<DriverId> = engine.undiscovered.keys().copied().collect();
+            // Asked once more, for their latest word on why.
+            ids.into_iter().for_each(|id| engine.list_controllers(id, self.shared.inbox.now()));
+            let describe = |(id, why): (&DriverId, _)| format!("plugin `{}`: {why}", engine.drivers[id.0].plugin);
+            engine.undiscovered.iter().map(describe).collect::<Vec<_>>().join("; ")
+        });
+        if reasons.is_empty() {
+            return otherwise;
+        }
+        Failure::new(Reason::NotConnected, format!("no controllers found after {timeout:?}: {reasons}"))
+    }
+
+    fn mention_dropped(&self, mut failure: Failure) -> Failure {
+        for entry in self.config.dropped.iter().take(16) {
+            failure.message += &format!(". The entry `{}` was dropped: {}", entry.name, entry.why);
+        }
+        failure
+    }
+}
+
+fn unix_time() -> Duration {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
+}
