@@ -38,79 +38,79 @@ impl fmt::Display for Status {
     }
 }
 
-/// Why a job did not succeed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Reason {
+/// Declares each reason together with its name.
+macro_rules! reasons {
+    ($($(#[$doc:meta])* $reason:ident = $name:literal,)*) => {
+        /// Why a job did not succeed.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum Reason {
+            $($(#[$doc])* $reason,)*
+        }
+
+        impl Reason {
+            /// Its name in JSON.
+            pub fn as_str(self) -> &'static str {
+                match self {
+                    $(Self::$reason => $name,)*
+                }
+            }
+
+            /// The reason with this name.
+            pub fn from_name(name: &str) -> Option<Self> {
+                match name {
+                    $($name => Some(Self::$reason),)*
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+
+reasons! {
     /// The configuration, the robot model or an option is wrong.
-    BadConfig,
+    BadConfig = "bad_config",
     /// The trajectory is malformed.
-    BadTrajectory,
+    BadTrajectory = "bad_trajectory",
     /// It exceeds a joint's limits.
-    OutsideLimits,
+    OutsideLimits = "outside_limits",
     /// No set of controllers covers its joints.
-    NoControllers,
+    NoControllers = "no_controllers",
     /// Controllers cover them, but are stopped or faulted.
-    ControllersInactive,
+    ControllersInactive = "controllers_inactive",
     /// The controllers could not be switched.
-    CannotSwitch,
+    CannotSwitch = "cannot_switch",
     /// Another job holds them.
-    ControllersBusy,
+    ControllersBusy = "controllers_busy",
     /// A controller could not be reached.
-    NotConnected,
+    NotConnected = "not_connected",
     /// No fresh joint state arrived.
-    NoJointState,
+    NoJointState = "no_joint_state",
     /// It does not start where the robot is.
-    StartDeviates,
+    StartDeviates = "start_deviates",
     /// Its path is blocked.
-    Collision,
+    Collision = "collision",
     /// A plugin could not be loaded, failed a call, or panicked.
-    PluginError,
+    PluginError = "plugin_error",
     /// It was cancelled.
-    Cancelled,
+    Cancelled = "cancelled",
     /// A controller refused its goal.
-    Rejected,
+    Rejected = "rejected",
     /// A controller gave up.
-    ControllerFailed,
+    ControllerFailed = "controller_failed",
     /// A deadline passed.
-    TimedOut,
+    TimedOut = "timed_out",
     /// It stopped making progress.
-    Stalled,
+    Stalled = "stalled",
     /// The robot did not come to rest at the goal.
-    NotSettled,
+    NotSettled = "not_settled",
     /// A link broke while it ran.
-    ConnectionLost,
+    ConnectionLost = "connection_lost",
     /// A stop was not confirmed, so the robot may still be moving.
-    CancelUnconfirmed,
+    CancelUnconfirmed = "cancel_unconfirmed",
 }
 
 impl Reason {
-    /// Its name in JSON.
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::BadConfig => "bad_config",
-            Self::BadTrajectory => "bad_trajectory",
-            Self::OutsideLimits => "outside_limits",
-            Self::NoControllers => "no_controllers",
-            Self::ControllersInactive => "controllers_inactive",
-            Self::CannotSwitch => "cannot_switch",
-            Self::ControllersBusy => "controllers_busy",
-            Self::NotConnected => "not_connected",
-            Self::NoJointState => "no_joint_state",
-            Self::StartDeviates => "start_deviates",
-            Self::Collision => "collision",
-            Self::PluginError => "plugin_error",
-            Self::Cancelled => "cancelled",
-            Self::Rejected => "rejected",
-            Self::ControllerFailed => "controller_failed",
-            Self::TimedOut => "timed_out",
-            Self::Stalled => "stalled",
-            Self::NotSettled => "not_settled",
-            Self::ConnectionLost => "connection_lost",
-            Self::CancelUnconfirmed => "cancel_unconfirmed",
-        }
-    }
-
     pub(crate) fn status(self, sent: bool) -> Status {
         match self {
             Self::Cancelled => Status::Preempted,

@@ -72,7 +72,8 @@ impl Builder {
     #[must_use]
     pub fn simulate_from(mut self, trajectory: &Trajectory) -> Self {
         let part = Part::whole((**trajectory).clone());
-        let mut place = |name: String, position| _ = self.start_positions.entry(name).or_insert(position);
+        let mut place =
+            |name: String, position| _ = self.start_positions.entry(name).or_insert(position);
         for (index, joint) in part.joint_names().enumerate() {
             place(joint.to_owned(), part.position(0, index));
         }
@@ -109,7 +110,8 @@ impl Builder {
         match &model {
             _ if !settings.collision.check_collisions => {}
             Some(_) => drop(scene.world()?),
-            None => warnings.push("collisions are not checked: there is no robot model (`--urdf`)".into()),
+            None => warnings
+                .push("collisions are not checked: there is no robot model (`--urdf`)".into()),
         }
         warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         Manager::start(Parts { config: self.config, model, scene, plugins })
@@ -120,7 +122,10 @@ impl Builder {
             (Some(urdf), srdf) => (urdf, srdf),
             (None, None) => return Ok(None),
             (None, Some(srdf)) => {
-                return Err(bad_config(format!("{} needs its URDF; pass `--urdf`", srdf.display())));
+                return Err(bad_config(format!(
+                    "{} needs its URDF; pass `--urdf`",
+                    srdf.display()
+                )));
             }
         };
         let robot = Robot::load(urdf, srdf, &self.package_paths).map_err(bad_config)?;
@@ -136,7 +141,9 @@ impl Builder {
             let plugin = self.search.find(written);
             let name = plugin.as_ref().map_or(written, |found| &found.descriptor().name).clone();
             if selected.iter().any(|earlier| earlier.name == name) {
-                return Err(bad_config(format!("`moveit_controller_manager` names `{name}` twice")));
+                return Err(bad_config(format!(
+                    "`moveit_controller_manager` names `{name}` twice"
+                )));
             }
             selected.push(Selected { name, plugin, setup: Setup::default() });
         }
@@ -148,7 +155,11 @@ impl Builder {
         Ok(selected)
     }
 
-    pub(crate) fn inspect(&self, found: &FoundPlugin, setup: &Setup) -> Result<Inspection, Failure> {
+    pub(crate) fn inspect(
+        &self,
+        found: &FoundPlugin,
+        setup: &Setup,
+    ) -> Result<Inspection, Failure> {
         let explain = |error| plugin_failure(&self.config, &found.descriptor().name, &error);
         let mut inspection = found.plugin.inspect(setup).map_err(explain)?;
         for warning in &mut inspection.warnings {
@@ -165,7 +176,8 @@ impl Builder {
         let mut setup = setups[index].clone();
         setup.start_positions.clone_from(&self.start_positions);
         let others = setups.iter().enumerate().filter(|(other, _)| *other != index);
-        let foreign = others.flat_map(|(_, other)| &other.controllers).flat_map(|c| c.joints.clone());
+        let foreign =
+            others.flat_map(|(_, other)| &other.controllers).flat_map(|c| c.joints.clone());
         setup.foreign_joints = (setups.len() > 1).then(|| foreign.collect());
         if let Some(Model { robot, joints }) = model {
             setup.groups = robot.groups();
@@ -183,7 +195,8 @@ pub(crate) fn check_names<'a>(
     let mut owners = BTreeMap::new();
     for (plugin, ControllerInfo { name, .. }) in controllers {
         if let Some(other) = owners.insert(name, plugin) {
-            let message = format!("`{other}` and `{plugin}` both have a controller `{name}`; rename one");
+            let message =
+                format!("`{other}` and `{plugin}` both have a controller `{name}`; rename one");
             return Err(bad_config(message));
         }
     }

@@ -68,7 +68,8 @@ impl Builder {
         }
         check_names(check.controllers.iter().map(|c| (c.plugin.as_str(), &c.info)))?;
         if let Some(model) = model {
-            let unknown = check.controllers.iter().flat_map(|c| unknown_joints(&c.info, &model.joints));
+            let unknown =
+                check.controllers.iter().flat_map(|c| unknown_joints(&c.info, &model.joints));
             check.warnings.extend(unknown);
             if self.config.settings.collision.check_collisions {
                 Scene::new(Some(Arc::clone(&model.robot))).world()?;
@@ -80,7 +81,8 @@ impl Builder {
 
 fn as_written(entry: &ControllerConfig) -> ControllerInfo {
     let text = |key| entry.options.get::<String>(key).ok().flatten();
-    let action = text("action_ns").map(|action_ns| tem_config::action_name(&entry.name, &action_ns));
+    let action =
+        text("action_ns").map(|action_ns| tem_config::action_name(&entry.name, &action_ns));
     let mut info = entry.info();
     info.address = action.or_else(|| text("host")).unwrap_or_default();
     info
@@ -88,13 +90,20 @@ fn as_written(entry: &ControllerConfig) -> ControllerInfo {
 
 fn unknown_joints(info: &ControllerInfo, model: &JointTable) -> Vec<String> {
     let is_variable = |joint: &str| {
-        joint.rsplit_once('/').and_then(|(name, _)| model.get(name)).is_some_and(|j| j.is_multi_dof())
+        joint
+            .rsplit_once('/')
+            .and_then(|(name, _)| model.get(name))
+            .is_some_and(|j| j.is_multi_dof())
     };
-    let unknown = info.joints.iter().filter(|joint| !model.contains_key(*joint) && !is_variable(joint));
+    let unknown =
+        info.joints.iter().filter(|joint| !model.contains_key(*joint) && !is_variable(joint));
     let warn = |joint: &String| {
         let near = nearest_name(joint, model.keys().map(String::as_str));
         let near = near.map(|near| format!("; did you mean `{near}`?")).unwrap_or_default();
-        format!("controller `{}` has the joint `{joint}`, which the robot does not{near}", info.name)
+        format!(
+            "controller `{}` has the joint `{joint}`, which the robot does not{near}",
+            info.name
+        )
     };
     unknown.map(warn).collect()
 }

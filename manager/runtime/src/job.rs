@@ -77,7 +77,9 @@ impl Record {
                 callback.seen += 1;
                 (!is_last).then_some(callback)
             };
-            if let Ok(Some(callback)) = MutexGuard::unlocked(&mut log, || catch_unwind(AssertUnwindSafe(call))) {
+            if let Ok(Some(callback)) =
+                MutexGuard::unlocked(&mut log, || catch_unwind(AssertUnwindSafe(call)))
+            {
                 log.callbacks.insert(place, callback);
             }
         }

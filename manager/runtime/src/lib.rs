@@ -31,8 +31,10 @@ mod scene;
 pub use builder::Builder;
 pub use check::{Check, CheckedController, CheckedPlugin};
 pub use job::{Job, JobEnd};
-pub use loader::{FoundPlugin, LoadError, Location, PassedOver, PluginList, PluginSearch, Unusable};
-pub use manager::{CellState, ControllerState, Manager};
+pub use loader::{
+    FoundPlugin, LoadError, Location, PassedOver, PluginList, PluginSearch, Unusable,
+};
+pub use manager::{CellState, ControllerState, Manager, Reservation};
 pub use observe::{Observation, Observed, Observer};
 pub use tem_config::{Config, ConfigError, Sources};
 pub use tem_core::{

@@ -36,7 +36,8 @@ impl Notifier {
     pub fn start() -> io::Result<(Arc<Self>, thread::ThreadId)> {
         let notifier = Arc::new(Self::default());
         let theirs = Arc::clone(&notifier);
-        let thread = thread::Builder::new().name("tem-callbacks".into()).spawn(move || theirs.run())?;
+        let thread =
+            thread::Builder::new().name("tem-callbacks".into()).spawn(move || theirs.run())?;
         Ok((notifier, thread.thread().id()))
     }
 
@@ -66,7 +67,11 @@ impl Notifier {
         let mut backlog = self.backlog.lock();
         backlog.closing = true;
         self.changed.notify_all();
-        self.changed.wait_while_until(&mut backlog, |backlog| !backlog.closed, Instant::now() + patience);
+        self.changed.wait_while_until(
+            &mut backlog,
+            |backlog| !backlog.closed,
+            Instant::now() + patience,
+        );
     }
 
     fn run(&self) {
@@ -77,7 +82,10 @@ impl Notifier {
             } else if let Some((level, text)) = backlog.logs.pop_front() {
                 MutexGuard::unlocked(&mut backlog, || write(level, &text));
             } else if backlog.dropped_logs > 0 {
-                let text = format!("{} log records were dropped", std::mem::take(&mut backlog.dropped_logs));
+                let text = format!(
+                    "{} log records were dropped",
+                    std::mem::take(&mut backlog.dropped_logs)
+                );
                 backlog.logs.push_back((LogLevel::Warn, text));
             } else if backlog.closing {
                 backlog.closed = true;

@@ -34,7 +34,7 @@ pub struct Observation {
 }
 
 /// A bounded queue of observations. When it is full they are dropped: motion never waits for it.
-/// As an iterator it blocks, and ends when the manager has been dropped.
+/// As an iterator it blocks, and ends when the manager has shut down.
 #[derive(Debug)]
 pub struct Observer {
     receiver: Receiver<Observation>,

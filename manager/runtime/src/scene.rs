@@ -40,7 +40,8 @@ impl Scene {
             return Ok(world.clone());
         }
         let robot = self.robot.clone();
-        let robot = robot.ok_or_else(|| bad_config("a scene needs a robot model; pass `--urdf`"))?;
+        let robot =
+            robot.ok_or_else(|| bad_config("a scene needs a robot model; pass `--urdf`"))?;
         Ok(world.insert(World::new(robot).map_err(bad_config)?).clone())
     }
 

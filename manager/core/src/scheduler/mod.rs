@@ -162,6 +162,11 @@ impl Scheduler {
         self.cell.link(controller)
     }
 
+    /// Whether the controller is locked because it never confirmed a stop.
+    pub fn is_runaway(&self, controller: &Controller) -> bool {
+        self.runaways.iter().any(|runaway| runaway.controller.name() == controller.name())
+    }
+
     /// The driver's simulated clock, if it has one.
     pub fn simulated_time(&self, driver: DriverId) -> Option<Duration> {
         self.cell.driver(driver).clock.map(|clock| clock.reading)

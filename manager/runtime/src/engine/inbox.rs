@@ -58,14 +58,20 @@ impl Inbox {
         if let Input::Driver(driver, event) = &input {
             let is_replaceable = matches!(
                 event,
-                Event::JointStates(_) | Event::Progress { .. } | Event::SimulatedTime(_) | Event::Log { .. }
+                Event::JointStates(_)
+                    | Event::Progress { .. }
+                    | Event::SimulatedTime(_)
+                    | Event::Log { .. }
             );
             let is_full = queue.inputs.len() >= FULL;
-            if is_replaceable && queue.inputs.len() >= CROWDED || is_full && queue.flooded.contains(driver) {
+            if is_replaceable && queue.inputs.len() >= CROWDED
+                || is_full && queue.flooded.contains(driver)
+            {
                 return;
             } else if is_full {
                 queue.flooded.push(*driver);
-                let error = Error::new(ErrorKind::Panicked, "the plugin floods its host with events");
+                let error =
+                    Error::new(ErrorKind::Panicked, "the plugin floods its host with events");
                 input = Input::CallFailed(*driver, Call::Other, error);
             }
         }
@@ -89,7 +95,8 @@ impl Inbox {
     pub fn leave(&self, wakeup: Option<Duration>) {
         let mut queue = self.queue.lock();
         (queue.attended, queue.wakeup) = (false, wakeup);
-        let is_sooner = wakeup.is_some_and(|due| queue.sleeps_until.is_none_or(|until| due < until));
+        let is_sooner =
+            wakeup.is_some_and(|due| queue.sleeps_until.is_none_or(|until| due < until));
         if is_sooner || !queue.inputs.is_empty() {
             self.changed.notify_one();
         }

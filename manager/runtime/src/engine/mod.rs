@@ -85,7 +85,11 @@ impl Engine {
         self.carry_out_commands();
     }
 
-    pub fn change_speed(&mut self, job: Option<JobId>, change: SpeedChange) -> Result<(), SpeedError> {
+    pub fn change_speed(
+        &mut self,
+        job: Option<JobId>,
+        change: SpeedChange,
+    ) -> Result<(), SpeedError> {
         let result = self.scheduler.change_speed(self.inbox.now(), job, change);
         self.carry_out_commands();
         result
@@ -131,10 +135,15 @@ impl Engine {
     fn receive(&mut self, arrived: Duration, input: Input) {
         if let Input::Driver(id, event) = &input {
             let plugin = Arc::clone(&self.drivers[id.0].plugin);
-            self.publish(arrived, || Observed::Driver { plugin: Arc::clone(&plugin), event: event.clone() });
+            self.publish(arrived, || Observed::Driver {
+                plugin: Arc::clone(&plugin),
+                event: event.clone(),
+            });
             match event {
                 Event::ControllersChanged => return self.list_controllers(*id, arrived),
-                Event::Log { level, text } => return self.notifier.log(*level, format!("{plugin}: {text}")),
+                Event::Log { level, text } => {
+                    return self.notifier.log(*level, format!("{plugin}: {text}"));
+                }
                 Event::Replied { .. } => self.list_controllers(*id, arrived),
                 _ => {}
             }
@@ -152,7 +161,9 @@ impl Engine {
                         checker.check(ticket, query);
                     }
                 }
-                Command::AbandonCheck(lane) => self.checkers.get(lane as usize).map_or((), Checker::abandon),
+                Command::AbandonCheck(lane) => {
+                    self.checkers.get(lane as usize).map_or((), Checker::abandon)
+                }
                 Command::SceneChecked { revision, aborted } => {
                     let place = self.scene_updates.iter().position(|(asked, _)| *asked == revision);
                     let _ = place.map(|place| self.scene_updates.remove(place).1.try_send(aborted));

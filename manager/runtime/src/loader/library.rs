@@ -77,7 +77,9 @@ fn entry_symbols(path: &Path) -> Result<Vec<String>, Unusable> {
         let is_header =
             symbol.kind() == SymbolKind::Data && symbol.size() >= size_of::<LibHeader>() as u64;
         match symbol.name().unwrap_or_default() {
-            name if name.starts_with(V1_SYMBOL_PREFIX) && is_header => entries.push(name.to_owned()),
+            name if name.starts_with(V1_SYMBOL_PREFIX) && is_header => {
+                entries.push(name.to_owned())
+            }
             name if name.starts_with(V1_SYMBOL_PREFIX) => otherwise = AbiError::Header.into(),
             name if name.starts_with(SYMBOL_PREFIX) => otherwise = Unusable::OtherAbi(name.into()),
             _ => {}

@@ -58,7 +58,8 @@ impl FoundPlugin {
     }
 
     fn answers_to(&self, name: &str) -> bool {
-        self.descriptor().name == name || self.descriptor().aliases.iter().any(|alias| alias == name)
+        self.descriptor().name == name
+            || self.descriptor().aliases.iter().any(|alias| alias == name)
     }
 }
 
@@ -146,7 +147,9 @@ impl PluginSearch {
         };
         for (folder, standing) in self.search_path() {
             let mut files = match libraries_in(&folder, standing) {
-                Err(error) if standing == Standing::Required => return Err(broken(&folder, error.into())),
+                Err(error) if standing == Standing::Required => {
+                    return Err(broken(&folder, error.into()));
+                }
                 files => files.unwrap_or_default(),
             };
             // The likely file first, so that the others need not be loaded.
@@ -175,7 +178,8 @@ impl PluginSearch {
             let is_own = matches!(standing, Standing::Own | Standing::Cargo);
             let files = libraries_in(&folder, standing).unwrap_or_else(|error| {
                 if !is_own {
-                    list.passed_over.push(passed_over(Location::File(folder), Unusable::from(error)));
+                    list.passed_over
+                        .push(passed_over(Location::File(folder), Unusable::from(error)));
                 }
                 Vec::new()
             });
@@ -197,7 +201,8 @@ impl PluginSearch {
     }
 
     fn search_path(&self) -> Vec<(PathBuf, Standing)> {
-        let mut path: Vec<_> = self.folders.iter().map(|f| (f.clone(), Standing::Required)).collect();
+        let mut path: Vec<_> =
+            self.folders.iter().map(|f| (f.clone(), Standing::Required)).collect();
         let variable = env::var_os("TEM_PLUGIN_PATH").unwrap_or_default();
         // An empty entry would mean the current directory.
         let listed = env::split_paths(&variable).filter(|folder| !folder.as_os_str().is_empty());
@@ -213,7 +218,8 @@ impl PluginSearch {
 
     fn not_installed(&self, name: &str) -> LoadError {
         let list = self.list();
-        let names: Vec<_> = list.found.iter().map(|found| found.descriptor().name.as_str()).collect();
+        let names: Vec<_> =
+            list.found.iter().map(|found| found.descriptor().name.as_str()).collect();
         let aliases = list.found.iter().flat_map(|found| &found.descriptor().aliases);
         let near = nearest_name(name, names.iter().copied().chain(aliases.map(String::as_str)));
         let skipped = list.passed_over.iter().map(|file| format!(" Passed over {file}."));
@@ -232,7 +238,11 @@ impl PluginList {
         match self.found.iter().find(|earlier| earlier.answers_to(&plugin.descriptor().name)) {
             None => self.found.push(plugin),
             Some(earlier) if mention_if_hidden => {
-                let why = format!("`{}` was found first in {}", plugin.descriptor().name, earlier.location);
+                let why = format!(
+                    "`{}` was found first in {}",
+                    plugin.descriptor().name,
+                    earlier.location
+                );
                 self.passed_over.push(passed_over(plugin.location, why));
             }
             Some(_) => {}
@@ -251,8 +261,10 @@ fn libraries_in(folder: &Path, standing: Standing) -> io::Result<Vec<PathBuf>> {
         name.ends_with(".so") && (standing != Standing::Cargo || name.contains(FILE_MARK))
     };
     let entries = fs::read_dir(folder)?.flatten();
-    let mut files: Vec<_> =
-        entries.filter(|e| is_candidate(&e.file_name().to_string_lossy())).map(|e| e.path()).collect();
+    let mut files: Vec<_> = entries
+        .filter(|e| is_candidate(&e.file_name().to_string_lossy()))
+        .map(|e| e.path())
+        .collect();
     files.sort();
     Ok(files)
 }

@@ -39,7 +39,8 @@ impl Manager {
         let inbox = Arc::new(Inbox::new());
         let (notifier, notifier_thread) = Notifier::start().map_err(no_thread)?;
         let joints = model.as_ref().map(|model| Arc::clone(&model.joints));
-        let engine = Engine::new(Scheduler::new(plugins.len(), joints), inbox, Arc::clone(&notifier));
+        let engine =
+            Engine::new(Scheduler::new(plugins.len(), joints), inbox, Arc::clone(&notifier));
         // From here on a failure drops the manager, which closes what has been opened.
         let mut manager = Self {
             shared: Arc::new(Shared::new(engine)),
@@ -60,6 +61,21 @@ impl Manager {
         Ok(manager)
     }
 
+    /// What dropping it does, for a manager that other threads still share: cancels every job,
+    /// now and from now on, waits for the robot to stop, and shuts the drivers down.
+    pub fn shut_down(&self) {
+        self.close();
+        let stopping = self.shared.read(Scheduler::longest_stop) + PATIENCE;
+        self.shared.wait_until(Instant::now() + stopping, |engine| engine.jobs.is_empty());
+        let drivers = self.shared.with(|engine| {
+            let take =
+                |open: &mut OpenDriver| Some((Arc::clone(&open.plugin), open.driver.take()?));
+            engine.drivers.iter_mut().filter_map(take).collect()
+        });
+        self.shut_drivers_down(drivers);
+        self.shared.with(|engine| engine.feeds.clear());
+    }
+
     fn open(&self, engine: &mut Engine, plugins: &[(FoundPlugin, Setup)]) -> Result<(), Failure> {
         let inbox = &self.shared.inbox;
         for (index, (found, setup)) in plugins.iter().enumerate() {
@@ -67,11 +83,13 @@ impl Manager {
             engine.drivers.push(OpenDriver { plugin: name.as_str().into(), driver: None });
             let host = Host::new(move |event| theirs.post(Input::Driver(id, event)));
             let driver = found.plugin.open(setup, host);
-            engine.drivers[index].driver = Some(driver.map_err(|e| plugin_failure(&self.config, name, &e))?);
+            engine.drivers[index].driver =
+                Some(driver.map_err(|e| plugin_failure(&self.config, name, &e))?);
             engine.list_controllers(id, inbox.now());
         }
         if self.model.is_some() {
-            let start = || Checker::start(Arc::clone(&self.scene), Arc::clone(inbox)).map_err(no_thread);
+            let start =
+                || Checker::start(Arc::clone(&self.scene), Arc::clone(inbox)).map_err(no_thread);
             engine.checkers = vec![start()?, start()?];
         }
         Ok(())
@@ -85,38 +103,34 @@ impl Manager {
             // If there is no thread to be had, dropping the closure shuts the driver down here.
             let _ = thread::Builder::new().name("tem-shutdown".into()).spawn(move || {
                 if let Err(error) = driver.shutdown() {
-                    notifier.log(LogLevel::Error, format!("{plugin}: while shutting down: {error}"));
+                    notifier
+                        .log(LogLevel::Error, format!("{plugin}: while shutting down: {error}"));
                 }
                 drop((driver, working));
             });
         }
         drop(working);
         if all_done.recv_timeout(PATIENCE) == Err(mpsc::RecvTimeoutError::Timeout) {
-            self.notifier.log(LogLevel::Error, format!("a driver did not shut down within {PATIENCE:?}"));
+            self.notifier
+                .log(LogLevel::Error, format!("a driver did not shut down within {PATIENCE:?}"));
         }
     }
 }
 
 impl Drop for Manager {
     fn drop(&mut self) {
-        self.close();
-        let stopping = self.shared.read(Scheduler::longest_stop) + PATIENCE;
-        self.shared.wait_until(Instant::now() + stopping, |engine| engine.jobs.is_empty());
-        let drivers = self.shared.with(|engine| {
-            let take = |open: &mut OpenDriver| Some((Arc::clone(&open.plugin), open.driver.take()?));
-            engine.drivers.iter_mut().filter_map(take).collect()
-        });
-        self.shut_drivers_down(drivers);
+        self.shut_down();
         self.shared.inbox.close();
         let this_thread = thread::current().id();
         if let Some(thread) = self.loop_thread.take().filter(|t| t.thread().id() != this_thread) {
             let _ = thread.join();
         }
-        self.shared.with(|engine| {
-            engine.feeds.clear();
-            engine.checkers.clear();
+        self.shared.with(|engine| engine.checkers.clear());
+        self.notifier.close(if this_thread == self.notifier_thread {
+            Duration::ZERO
+        } else {
+            PATIENCE
         });
-        self.notifier.close(if this_thread == self.notifier_thread { Duration::ZERO } else { PATIENCE });
     }
 }
 

@@ -24,8 +24,9 @@ use tem_plugin_api::{ControllerInfo, Link};
 use tem_robot::{Robot, SceneUpdate};
 
 pub(crate) use self::lifecycle::Parts;
+pub use self::submit::Reservation;
 use crate::{
-    Builder, Observer, builder::Model, engine::Shared, notifier::Notifier, observe::Feed,
+    Builder, Job, Observer, builder::Model, engine::Shared, notifier::Notifier, observe::Feed,
     scene::Scene,
 };
 
@@ -39,6 +40,8 @@ pub struct ControllerState {
     pub info: ControllerInfo,
     /// Whether it can be given a goal.
     pub link: Link,
+    /// It never confirmed a stop, so it may be moving. It is locked until it does, or is recovered.
+    pub stop_unconfirmed: bool,
 }
 
 /// The cell at one instant.
@@ -109,6 +112,12 @@ impl Manager {
         Ok(())
     }
 
+    /// A handle on a job that has not ended.
+    pub fn job(&self, id: JobId) -> Option<Job> {
+        let record = self.shared.with(|engine| engine.jobs.get(&id).cloned())?;
+        Some(Job { id, record, shared: Arc::downgrade(&self.shared) })
+    }
+
     /// The status of the job that ended last.
     pub fn last_status(&self) -> Option<Status> {
         self.shared.with(|engine| engine.last_status)
@@ -121,7 +130,11 @@ impl Manager {
             let describe = |controller: &Arc<Controller>| ControllerState {
                 plugin: Arc::clone(&engine.drivers[controller.driver.0].plugin),
                 info: controller.info.clone(),
-                link: scheduler.link(controller).cloned().unwrap_or(Link::Down("connecting".into())),
+                stop_unconfirmed: scheduler.is_runaway(controller),
+                link: scheduler
+                    .link(controller)
+                    .cloned()
+                    .unwrap_or(Link::Down("connecting".into())),
             };
             let controllers = scheduler.controllers().iter().map(describe).collect();
             CellState { positions: scheduler.positions(), controllers, jobs: scheduler.jobs() }

@@ -14,13 +14,28 @@ use tem_plugin_api::nearest_name;
 use super::Manager;
 use crate::{Job, builder::bad_config, engine::Engine, job::Record};
 
+/// A job's number, drawn ahead of its submission to the same manager.
+#[derive(Debug)]
+pub struct Reservation(JobId);
+
 impl Manager {
     /// Validates, selects and splits on this thread, then starts or queues the job. A refusal is
     /// the job's result. This blocks only while a driver is still discovering controllers that
     /// the job needs, for at most `connect_timeout`.
     pub fn submit(&self, request: impl Into<Request>) -> Job {
+        self.submit_reserved(self.reserve(), request)
+    }
+
+    /// Begins a submission whose trajectories are not ready yet, for instance still being parsed.
+    /// A [`stop`](Self::stop) from now on cancels that job too.
+    pub fn reserve(&self) -> Reservation {
+        Reservation(JobId(self.next_job.fetch_add(1, Ordering::SeqCst)))
+    }
+
+    /// Like [`submit`](Self::submit), for a submission that began with [`reserve`](Self::reserve).
+    pub fn submit_reserved(&self, reservation: Reservation, request: impl Into<Request>) -> Job {
         let request = request.into();
-        self.launch(|planner| planner.plan(&request))
+        self.launch(reservation, |planner| planner.plan(&request))
     }
 
     /// Submits a job and waits for its end.
@@ -32,8 +47,9 @@ impl Manager {
     /// switched, and neither the robot's position nor collisions are looked at.
     pub fn dry_run(&self, request: impl Into<Request>) -> JobResult {
         let request = request.into();
-        let clock = |driver| self.shared.read(|s| s.simulated_time(driver)).unwrap_or_else(unix_time);
-        match self.plan(self.new_id(), |planner| planner.plan(&request)) {
+        let clock =
+            |driver| self.shared.read(|s| s.simulated_time(driver)).unwrap_or_else(unix_time);
+        match self.plan(self.reserve().0, |planner| planner.plan(&request)) {
             Ok(plan) => plan.dry_run(clock),
             Err(failure) => failure.into(),
         }
@@ -56,24 +72,23 @@ impl Manager {
         let groups = self.robot().map(|robot| robot.groups()).unwrap_or_default();
         let Some(group) = groups.iter().find(|group| group.name == name) else {
             let near = nearest_name(name, groups.iter().map(|group| group.name.as_str()));
-            let remedy = near.map_or("check the SRDF".into(), |near| format!("did you mean `{near}`?"));
+            let remedy =
+                near.map_or("check the SRDF".into(), |near| format!("did you mean `{near}`?"));
             return Err(bad_config(format!("the robot has no group `{name}`; {remedy}")));
         };
         self.activate_joints(&group.joints.iter().map(String::as_str).collect::<Vec<_>>())
     }
 
     fn activate(&self, make: impl Fn(Planner<'_>) -> Result<Plan, Failure>) -> Result<(), Failure> {
-        let result = self.launch(make).wait();
+        let result = self.launch(self.reserve(), make).wait();
         result.reason.map_or(Ok(()), |reason| Err(Failure::new(reason, &result.message)))
     }
 
-    /// A stop covers every job whose number was drawn before it, however long its planning takes.
-    fn new_id(&self) -> JobId {
-        JobId(self.next_job.fetch_add(1, Ordering::SeqCst))
-    }
-
-    fn launch(&self, make: impl Fn(Planner<'_>) -> Result<Plan, Failure>) -> Job {
-        let job = self.new_id();
+    fn launch(
+        &self,
+        Reservation(job): Reservation,
+        make: impl Fn(Planner<'_>) -> Result<Plan, Failure>,
+    ) -> Job {
         let plan = self.plan(job, make);
         let record = Record::new(Arc::clone(&self.notifier));
         self.shared.with(|engine| {
@@ -98,10 +113,11 @@ impl Manager {
             let (controllers, is_complete) = self.shared.with(|engine| {
                 (Arc::clone(engine.scheduler.controllers()), engine.undiscovered.is_empty())
             });
-            let failure = match make(Planner { controllers: &controllers, model, settings: &settings }) {
-                Err(failure) if failure.reason == Reason::NoControllers => failure,
-                planned => return planned,
-            };
+            let failure =
+                match make(Planner { controllers: &controllers, model, settings: &settings }) {
+                    Err(failure) if failure.reason == Reason::NoControllers => failure,
+                    planned => return planned,
+                };
             if is_complete {
                 return Err(self.mention_dropped(failure));
             }
@@ -123,13 +139,18 @@ impl Manager {
             let ids: Vec<DriverId> = engine.undiscovered.keys().copied().collect();
             // Asked once more, for their latest word on why.
             ids.into_iter().for_each(|id| engine.list_controllers(id, self.shared.inbox.now()));
-            let describe = |(id, why): (&DriverId, _)| format!("plugin `{}`: {why}", engine.drivers[id.0].plugin);
+            let describe = |(id, why): (&DriverId, _)| {
+                format!("plugin `{}`: {why}", engine.drivers[id.0].plugin)
+            };
             engine.undiscovered.iter().map(describe).collect::<Vec<_>>().join("; ")
         });
         if reasons.is_empty() {
             return otherwise;
         }
-        Failure::new(Reason::NotConnected, format!("no controllers found after {timeout:?}: {reasons}"))
+        Failure::new(
+            Reason::NotConnected,
+            format!("no controllers found after {timeout:?}: {reasons}"),
+        )
     }
 
     fn mention_dropped(&self, mut failure: Failure) -> Failure {

@@ -1,0 +1,43 @@
+//! From the command line to a configuration and its plugins.
+
+use std::path::Path;
+
+use serde::de::DeserializeOwned;
+use tem_runtime::{Builder, Config, Failure, Manager, PluginSearch, Reason, Sources};
+
+use crate::args::CellArgs;
+
+const MAX_SCENE_BYTES: u64 = 64 << 20;
+
+impl CellArgs {
+    pub fn plugin_search(&self) -> PluginSearch {
+        let built_in = [&tem_plugin_fake::PLUGIN, &tem_plugin_ur::PLUGIN];
+        let search = self.plugin_path.iter().fold(PluginSearch::default(), PluginSearch::folder);
+        built_in.into_iter().fold(search, PluginSearch::built_in)
+    }
+
+    pub fn load(&self) -> Result<Config, Failure> {
+        let sources = self.config.iter().fold(Sources::default(), Sources::file).process_env();
+        let sources = self.set.iter().fold(sources, Sources::set);
+        let sources =
+            self.arg.iter().fold(sources, |sources, (name, value)| sources.arg(name, value));
+        let mut config = Config::load(&sources).map_err(bad_config)?;
+        config.urdf = self.urdf.clone().or(config.urdf);
+        config.srdf = self.srdf.clone().or(config.srdf);
+        Ok(config)
+    }
+
+    pub fn builder(&self, config: Config) -> Builder {
+        let builder = Manager::builder(config).plugins(self.plugin_search());
+        self.package_path.iter().fold(builder, Builder::package_path)
+    }
+}
+
+pub fn read_scene<T: DeserializeOwned>(path: &Path) -> Result<T, Failure> {
+    let text = tem_text::read(path, MAX_SCENE_BYTES).map_err(bad_config)?;
+    tem_text::parse_yaml(&text, &path.display().to_string()).map_err(bad_config)
+}
+
+pub fn bad_config(message: impl ToString) -> Failure {
+    Failure::new(Reason::BadConfig, message)
+}

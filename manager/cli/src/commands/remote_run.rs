@@ -1,0 +1,78 @@
+//! `tem run --socket`: the same jobs, on a running server.
+
+use std::{
+    path::Path,
+    sync::{Arc, mpsc::Receiver},
+};
+
+use serde_json::{Value, json};
+use tem_runtime::{Failure, JobResult, Reason, Trajectory};
+
+use super::{
+    progress::{Bars, FRAME},
+    run::read_jobs,
+};
+use crate::{
+    args::RunArgs,
+    cell::read_scene,
+    control::{
+        client::{Client, Reply, decode},
+        message::robot_trajectory,
+    },
+    json::{ResultJson, StateJson},
+    signals::Interrupts,
+};
+
+pub(super) fn execute(
+    args: &RunArgs,
+    socket: &Path,
+    interrupts: &Interrupts,
+) -> Result<Vec<ResultJson>, Failure> {
+    let jobs = read_jobs(args)?;
+    let scene: Option<Value> = args.scene.as_deref().map(read_scene).transpose()?;
+    let client = Arc::new(Client::connect(socket)?);
+    // The server cancels the jobs of a client that has hung up, and still answers their waits.
+    let theirs = Arc::clone(&client);
+    interrupts.then(move || theirs.hang_up());
+    if let Some(scene) = scene.filter(|_| !args.dry_run) {
+        client.call::<Value>("update_scene", &scene)?;
+    }
+    let method = if args.dry_run { "dry_run" } else { "execute" };
+    let send =
+        |trajectories: &Vec<Trajectory>| client.send(method, &parameters(args, trajectories));
+    let replies: Vec<_> = jobs.iter().map(send).collect();
+    let bars = Bars::new(1);
+    Ok(replies.iter().map(|reply| result_of(reply, &client, bars.as_ref(), args.dry_run)).collect())
+}
+
+fn parameters(args: &RunArgs, trajectories: &[Trajectory]) -> Value {
+    json!({
+        "trajectories": Vec::from_iter(trajectories.iter().map(robot_trajectory)),
+        "sources": Vec::from_iter(trajectories.iter().map(Trajectory::source)),
+        "controllers": args.controller,
+        "on_conflict": args.on_conflict,
+        "speed": args.speed,
+    })
+}
+
+fn result_of(
+    pending: &Receiver<Reply>,
+    client: &Client,
+    bars: Option<&Bars>,
+    dry_run: bool,
+) -> ResultJson {
+    let reply = loop {
+        match (pending.recv_timeout(FRAME), bars) {
+            (Ok(reply), _) => break reply,
+            (Err(_), None) => break client.wait(pending),
+            (Err(_), Some(bars)) => {
+                let state = client.call::<StateJson>("state", &json!({})).unwrap_or_default();
+                bars.show(0, state.jobs.iter().find(|job| job.yours));
+            }
+        }
+    };
+    decode(reply).unwrap_or_else(|failure| {
+        let in_doubt = failure.reason == Reason::ConnectionLost && !dry_run;
+        ResultJson { sent: in_doubt, ..(&JobResult::from(failure)).into() }
+    })
+}

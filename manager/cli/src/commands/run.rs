@@ -1,0 +1,163 @@
+//! `tem run`.
+
+use std::{io, path::Path, sync::Arc};
+
+use signal_hook::consts::SIGTSTP;
+use tem_runtime::{Builder, Failure, Job, JobResult, Reason, Request, Trajectory};
+
+use super::{
+    progress::{Bars, FRAME},
+    remote_run,
+};
+use crate::{
+    args::RunArgs,
+    cell::{bad_config, read_scene},
+    json::{JobJson, ResultJson, StepJson},
+    output::{Exit, Output, shown},
+    signals::Interrupts,
+};
+
+/// How results are printed: one, or with `--together` one for each file.
+#[derive(Clone, Copy)]
+struct Printer {
+    output: Output,
+    together: Option<usize>,
+    dry_run: bool,
+}
+
+pub fn run(args: &RunArgs, output: Output) -> Exit {
+    let together = args.together.then_some(args.trajectories.len());
+    let printer = Printer { output, together, dry_run: args.dry_run };
+    // Until there are jobs, there is nothing to stop.
+    let leave = move || {
+        printer.refuse(Failure::new(Reason::Cancelled, "interrupted before anything was sent"));
+        std::process::exit(Exit::Interrupted as i32);
+    };
+    // A suspended process would leave the robot moving unwatched.
+    let interrupts = match Interrupts::watch(&[SIGTSTP], leave) {
+        Ok(interrupts) => interrupts,
+        Err(failure) => return printer.refuse(failure),
+    };
+    let results = match &args.socket {
+        Some(socket) => remote_run::execute(args, socket, &interrupts),
+        None => execute(args, &interrupts),
+    };
+    interrupts.then(|| {});
+    match results {
+        Ok(results) => {
+            printer.print(&results);
+            exit_status(&results, interrupts.seen())
+        }
+        Err(failure) => printer.refuse(failure),
+    }
+}
+
+/// The trajectories of each job. All files are read before anything moves.
+pub(super) fn read_jobs(args: &RunArgs) -> Result<Vec<Vec<Trajectory>>, Failure> {
+    let is_stdin = |path: &Path| path.as_os_str() == "-";
+    if args.trajectories.iter().filter(|path| is_stdin(path)).count() > 1 {
+        return Err(bad_config("standard input (`-`) can be read only once"));
+    }
+    let read = |path: &Path| match is_stdin(path) {
+        true => tem_formats::read_trajectories_from(io::stdin().lock(), "standard input"),
+        false => tem_formats::read_trajectories(path),
+    };
+    let files: Result<Vec<_>, _> = args.trajectories.iter().map(|path| read(path)).collect();
+    let files = files.map_err(|error| Failure::new(Reason::BadTrajectory, error))?;
+    Ok(if args.together { files } else { vec![files.concat()] })
+}
+
+fn execute(args: &RunArgs, interrupts: &Interrupts) -> Result<Vec<ResultJson>, Failure> {
+    let builder = args.cell.builder(args.cell.load()?);
+    let jobs = read_jobs(args)?;
+    let scene = args.scene.as_deref().map(read_scene).transpose()?;
+    let manager = Arc::new(jobs.iter().flatten().fold(builder, Builder::simulate_from).start()?);
+    let weak = Arc::downgrade(&manager);
+    interrupts.then(move || drop(weak.upgrade().inspect(|manager| manager.close())));
+    scene.map(|scene| manager.update_scene(scene)).transpose()?;
+    let requests = jobs.into_iter().map(|trajectories| {
+        let request = Request::new(trajectories).controllers(&args.controller);
+        request.on_conflict(args.on_conflict.into()).speed(args.speed)
+    });
+    let results = if args.dry_run {
+        requests.map(|request| (&manager.dry_run(request)).into()).collect()
+    } else {
+        follow(&requests.map(|request| manager.submit(request)).collect::<Vec<_>>())
+    };
+    // The manager is to be dropped here, not by a signal's thread while the process exits.
+    interrupts.then(|| {});
+    Ok(results)
+}
+
+fn follow(jobs: &[Job]) -> Vec<ResultJson> {
+    if let Some(bars) = Bars::new(jobs.len()) {
+        while !jobs.iter().all(|job| job.wait_timeout(FRAME).is_some()) {
+            for (index, job) in jobs.iter().enumerate() {
+                bars.show(index, job.progress().map(JobJson::from).as_ref());
+            }
+        }
+    }
+    jobs.iter().map(|job| (&*job.wait()).into()).collect()
+}
+
+fn exit_status(results: &[ResultJson], interrupted: bool) -> Exit {
+    // FAILED leaves the robot's state in doubt, and 130 promises that it has stopped.
+    let in_doubt = results.iter().any(|result| result.status == "FAILED");
+    if results.iter().all(|result| result.reason.is_none()) {
+        Exit::Succeeded
+    } else if interrupted && !in_doubt {
+        Exit::Interrupted
+    } else if results.iter().any(|result| result.sent) {
+        Exit::Failed
+    } else {
+        Exit::Refused
+    }
+}
+
+impl Printer {
+    fn print(self, results: &[ResultJson]) {
+        let text = || results.iter().map(|result| self.describe(result)).collect();
+        match (self.together, results) {
+            (None, [result]) => self.output.print(result, text),
+            _ => self.output.print(&results, text),
+        }
+        results.iter().for_each(|result| self.output.explain(result));
+    }
+
+    /// Refuses every job for the same reason.
+    fn refuse(self, failure: Failure) -> Exit {
+        match self.together {
+            Some(files) if self.output.json => {
+                self.print(&vec![(&JobResult::from(failure)).into(); files]);
+                Exit::Refused
+            }
+            _ => self.output.refuse(failure),
+        }
+    }
+
+    fn describe(self, result: &ResultJson) -> String {
+        let steps: String = result.steps.iter().map(|step| self.describe_step(step)).collect();
+        let dry_run = if self.dry_run { " (dry run: nothing was sent)" } else { "" };
+        format!("{steps}{}{dry_run}\n", result.status)
+    }
+
+    fn describe_step(self, step: &StepJson) -> String {
+        let mut text = format!("{}\n", step.source);
+        for (verb, names) in [("deactivate", &step.deactivate), ("activate", &step.activate)] {
+            if !names.is_empty() {
+                text += &format!("  {verb} {}\n", names.join(", "));
+            }
+        }
+        for part in &step.parts {
+            let status = if self.dry_run { String::new() } else { format!(": {}", part.status) };
+            text += &format!(
+                "  {}, {} joint(s), {} point(s), {:.2} s allowed{status}\n",
+                shown(&part.controller),
+                part.joints.len(),
+                part.points,
+                part.allowed_duration_s,
+            );
+        }
+        text
+    }
+}

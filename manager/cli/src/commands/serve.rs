@@ -1,0 +1,71 @@
+//! `tem serve`.
+
+use std::{
+    io,
+    sync::{Arc, mpsc},
+    thread,
+};
+
+use tem_runtime::{Failure, Job, Manager, Status};
+
+use crate::{
+    args::ServeArgs,
+    cell::{bad_config, read_scene},
+    control::{listener::Listener, service::Service, session},
+    output::Exit,
+    signals::Interrupts,
+};
+
+pub fn run(args: &ServeArgs) -> Result<Exit, Failure> {
+    let interrupts = Interrupts::watch(&[], || std::process::exit(Exit::Interrupted as i32))?;
+    let config = args.cell.load()?;
+    let scene = args.scene.as_deref().map(read_scene).transpose()?;
+    // Before any driver is opened, so that a second server cannot disturb the first one's robot.
+    let listener = args.socket.as_deref().map(Listener::bind).transpose()?;
+    let manager = Arc::new(args.cell.builder(config).start()?);
+    scene.map(|scene| manager.update_scene(scene)).transpose()?;
+
+    let (finish, finished) = mpsc::sync_channel(1);
+    let (weak, interrupt) = (Arc::downgrade(&manager), finish.clone());
+    interrupts.then(move || {
+        weak.upgrade().inspect(|manager| manager.close());
+        let _ = interrupt.try_send(Exit::Interrupted);
+    });
+    let service = Service::new(Arc::clone(&manager));
+    if let Some(listener) = &listener {
+        listener.serve(Arc::clone(&service))?;
+    }
+    if args.stdio {
+        serve_stdio(Arc::clone(&service), listener.is_none().then_some(finish))?;
+    }
+
+    let exit = finished.recv().unwrap_or(Exit::Interrupted);
+    let stopping = jobs_of(&manager);
+    let in_doubt = stopping.iter().any(|job| job.wait().status == Status::Failed)
+        || manager.state().controllers.iter().any(|controller| controller.stop_unconfirmed);
+    manager.shut_down();
+    service.flush();
+    if in_doubt {
+        tracing::error!("a stop was not confirmed. THE ROBOT MAY STILL BE MOVING");
+    }
+    Ok(if in_doubt { Exit::Failed } else { exit })
+}
+
+/// With `finish`, the server ends when its input has, and the detached jobs too.
+fn serve_stdio(
+    service: Arc<Service>,
+    finish: Option<mpsc::SyncSender<Exit>>,
+) -> Result<(), Failure> {
+    let serve = move || {
+        session::serve(&service, io::stdin().lock(), io::stdout(), || {});
+        if let Some(finish) = finish {
+            jobs_of(&service.manager).iter().for_each(|job| drop(job.wait()));
+            let _ = finish.try_send(Exit::Succeeded);
+        }
+    };
+    thread::Builder::new().name("tem-stdio".into()).spawn(serve).map(drop).map_err(bad_config)
+}
+
+fn jobs_of(manager: &Manager) -> Vec<Job> {
+    manager.state().jobs.iter().filter_map(|progress| manager.job(progress.job)).collect()
+}

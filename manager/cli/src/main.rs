@@ -1,0 +1,49 @@
+//! The `tem` command.
+
+mod args;
+mod cell;
+mod commands;
+mod control;
+mod json;
+mod log;
+mod output;
+mod signals;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use tem_runtime::{Failure, Reason};
+
+use crate::{
+    args::{Cli, Command},
+    output::{Exit, Output},
+};
+
+fn main() -> ExitCode {
+    log::init();
+    let exit = match Cli::try_parse() {
+        Ok(cli) => dispatch(cli),
+        Err(error) => usage_error(&error),
+    };
+    ExitCode::from(exit as u8)
+}
+
+fn dispatch(Cli { command, json }: Cli) -> Exit {
+    let output = Output { json };
+    let done = match command {
+        Command::Run(args) => Ok(commands::run::run(&args, output)),
+        Command::Check(cell) => commands::check::run(&cell, output),
+        Command::Plugins(args) => commands::plugins::run(&args, output),
+        Command::Serve(args) => commands::serve::run(&args),
+        Command::Control(control) => commands::client::run(&control, output),
+    };
+    done.unwrap_or_else(|failure| output.refuse(failure))
+}
+
+fn usage_error(error: &clap::Error) -> Exit {
+    if error.use_stderr() && std::env::args_os().any(|argument| argument == "--json") {
+        return Output { json: true }.refuse(Failure::new(Reason::BadConfig, error.render()));
+    }
+    let _ = error.print();
+    if error.use_stderr() { Exit::Refused } else { Exit::Succeeded }
+}
