@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
+use crate::commands::plugins::PluginsArgs;
+
 const EXIT_STATUS: &str = "Exit status: 0 succeeded; 1 sent and did not succeed; 2 refused before \
     anything moved; 130 interrupted, after the robot has stopped.";
 
@@ -106,12 +108,6 @@ impl From<OnConflict> for tem_runtime::OnConflict {
             OnConflict::Queue => Self::Queue,
         }
     }
-}
-
-#[derive(Debug, Args)]
-pub struct PluginsArgs {
-    #[command(flatten)]
-    pub cell: CellArgs,
 }
 
 #[derive(Debug, Args)]

@@ -4,9 +4,15 @@ use serde_json::json;
 use tem_runtime::{Failure, FoundPlugin, PassedOver};
 
 use crate::{
-    args::PluginsArgs,
+    args::CellArgs,
     output::{Exit, Output, table},
 };
+
+#[derive(Debug, clap::Args)]
+pub struct PluginsArgs {
+    #[command(flatten)]
+    cell: CellArgs,
+}
 
 pub fn run(args: &PluginsArgs, output: Output) -> Result<Exit, Failure> {
     let list = args.cell.plugin_search().list();
