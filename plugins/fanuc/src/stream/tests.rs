@@ -1,0 +1,242 @@
+//! The pump and the job together, against an arm that trails its commands, in virtual time.
+
+use std::{
+    collections::VecDeque,
+    sync::{Arc, mpsc::Receiver},
+    time::{Duration, Instant},
+};
+
+use proptest::{collection::vec, prelude::*};
+use rstest::rstest;
+use serde_json::json;
+use tem_plugin_api::{Event, Goal, JointTolerance, Outcome};
+
+use super::{
+    job::{Job, Terms, Verdict},
+    pump::{Order, Pump},
+};
+use crate::{
+    axes::Joints,
+    config::Robot,
+    fixtures::{LIMITS, joints, plan, reporter, robot, sweep},
+    report::Reporter,
+    wire::stream::{Codec, Command, Dialect, MAX_PACKET, Status, Trouble},
+};
+
+const CYCLE: f64 = 0.008;
+
+fn ready(sequence: u32) -> Status {
+    Status { sequence, ready: true, safety_scale: 1.0, ..Status::default() }
+}
+
+fn answer(pump: &mut Pump, status: Status) -> Vec<Command> {
+    pump.observe(&status, true);
+    let commands = std::iter::from_fn(|| pump.next_command()).collect();
+    pump.prepare();
+    commands
+}
+
+/// A pump that has answered status `first` and been given a curve.
+fn playing(first: u32) -> Pump {
+    let mut pump = Pump::new(CYCLE);
+    pump.obey(Order::Engage);
+    assert_eq!(answer(&mut pump, ready(first))[0].sequence, first);
+    let curve = plan(&robot(json!({})), &sweep(1.0, 2.0).part, joints([0.0; 3]), LIMITS);
+    pump.obey(Order::Play(curve, 1.0));
+    pump
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 32, ..ProptestConfig::default() })]
+
+    #[test]
+    fn lost_repeated_and_late_statuses_change_no_command(
+        first in prop_oneof![any::<u32>(), u32::MAX - 40..],
+        steps in vec((1..=9u32, 0..4u32), 1..30),
+    ) {
+        let (mut steady, mut lossy) = (playing(first), playing(first));
+        let (mut sequence, mut commands) = (first, Vec::new());
+        for (ahead, back) in steps {
+            sequence = sequence.wrapping_add(ahead);
+            commands.extend(answer(&mut lossy, ready(sequence)));
+            commands.extend(answer(&mut lossy, ready(sequence.wrapping_sub(back))));
+        }
+        let all = (1..=sequence.wrapping_sub(first)).map(|count| ready(first.wrapping_add(count)));
+        prop_assert_eq!(commands, all.flat_map(|status| answer(&mut steady, status)).collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn a_long_gap_ends_a_motion_but_not_a_rest() {
+    let mut pump = playing(1);
+    assert_eq!(answer(&mut pump, ready(30)), []);
+    assert_eq!((pump.tick().trip, pump.is_engaged()), (Some(Trouble::LostCycles(28)), false));
+    pump.obey(Order::Engage);
+    answer(&mut pump, ready(31));
+    assert_eq!(answer(&mut pump, ready(99)).iter().map(|c| c.sequence).collect::<Vec<_>>(), [99]);
+}
+
+#[test]
+fn a_session_does_not_begin_on_a_backlog() {
+    let mut pump = Pump::new(CYCLE);
+    pump.obey(Order::Engage);
+    pump.observe(&ready(1), false);
+    assert_eq!(pump.next_command(), None);
+}
+
+#[rstest]
+#[case::alarm_for_one_cycle(Status { trouble: Some(Trouble::Alarm), ..ready(100) }, Trouble::Alarm)]
+#[case::not_ready_for_one_cycle(Status { ready: false, ..ready(100) }, Trouble::NotReady)]
+fn the_first_sign_of_trouble_stops_for_good(#[case] sign: Status, #[case] trip: Trouble) {
+    let mut pump = playing(1);
+    (2..100).for_each(|sequence| drop(answer(&mut pump, ready(sequence))));
+    answer(&mut pump, sign);
+    assert_eq!((pump.tick().trips, pump.tick().trip), (1, Some(trip)));
+    let later: Vec<Command> = (101..400).flat_map(|at| answer(&mut pump, ready(at))).collect();
+    assert!(later.iter().all(|command| command.joints[0] < 40.0) && !pump.tick().playing);
+}
+
+#[test]
+fn closing_ramps_down_and_ends_with_one_last_command_without_allocating() {
+    let (mut pump, codec) = (Pump::new(CYCLE), Codec::initial(Dialect::Official));
+    let curve = plan(&robot(json!({})), &sweep(1.0, 3.0).part, joints([0.0; 3]), LIMITS);
+    let (mut buffer, mut packet) = ([0; MAX_PACKET], [0; 388]);
+    (packet[3], packet[12]) = (202, 1);
+    let mut commands = Vec::with_capacity(500);
+    let heap = allocation_counter::measure(|| {
+        for sequence in 0..500u32 {
+            match sequence {
+                0 => pump.obey(Order::Engage),
+                1 => pump.obey(Order::Play(Arc::clone(&curve), 1.0)),
+                100 => pump.obey(Order::Speed(0.5, Duration::from_millis(500))),
+                200 => pump.obey(Order::Close),
+                _ => {}
+            }
+            packet[8..12].copy_from_slice(&sequence.to_be_bytes());
+            pump.observe(&codec.status(&packet).unwrap(), true);
+            commands
+                .extend(pump.next_command().inspect(|next| _ = codec.command(next, &mut buffer)));
+            pump.prepare();
+        }
+    });
+    assert_eq!((heap.count_total, heap.count_current), (0, 0));
+    let [.., before, last] = &commands[..] else { panic!("no commands") };
+    assert!(last.last && !before.last && before.joints == last.joints);
+    assert!((210..300).contains(&commands.len()), "{}", commands.len());
+}
+
+struct Rig<'a> {
+    pump: Pump,
+    job: Job<'a>,
+    report: Reporter,
+    events: Receiver<Event>,
+    trail: VecDeque<Joints>,
+    status: Status,
+    now: Instant,
+    /// The arm goes no further than this on J1, in degrees.
+    obstacle: f64,
+}
+
+impl<'a> Rig<'a> {
+    fn new(robot: &'a Robot, goal: Goal, lag: f64) -> Self {
+        let terms =
+            Terms { cycle: CYCLE, limits: LIMITS, single_precision: false, position_lag: 0.13 };
+        let (pump, (report, events), now) = (Pump::new(CYCLE), reporter(robot), Instant::now());
+        let job = Job::new(robot, terms, goal, &pump.tick(), &report, now);
+        let trail = vec![joints([0.0; 3]); (lag / CYCLE) as usize].into();
+        Self { pump, job, report, events, trail, status: ready(0), now, obstacle: f64::MAX }
+    }
+
+    fn run(&mut self, seconds: f64) -> Option<Verdict> {
+        (0..(seconds / CYCLE) as usize).find_map(|_| {
+            self.job.orders.drain(..).for_each(|order| self.pump.obey(order));
+            (self.now, self.status.sequence) =
+                (self.now + Duration::from_secs_f64(CYCLE), self.status.sequence + 1);
+            self.trail
+                .extend(answer(&mut self.pump, self.status).iter().map(|command| command.joints));
+            self.status.joints = self.trail.pop_front().unwrap();
+            self.status.joints[0] = self.status.joints[0].min(self.obstacle);
+            self.job.record(&self.pump.tick());
+            self.job.advance(&self.pump.tick(), self.now, &self.report)
+        })
+    }
+
+    /// The time and speed of each report since the last call.
+    fn progress(&self) -> Vec<(f64, f64)> {
+        let progress = |event| match event {
+            Event::Progress { time, speed, .. } => Some((time, speed)),
+            _ => None,
+        };
+        self.events.try_iter().filter_map(progress).collect()
+    }
+}
+
+#[rstest]
+fn success_waits_for_the_arm_and_the_speed_accounts_for_the_time(
+    #[values(0.084, 0.18)] lag: f64,
+    #[values(0.3, 3.0)] seconds: f64,
+) {
+    let robot = robot(json!({}));
+    let mut rig = Rig::new(&robot, sweep(1.0, seconds), lag);
+    assert_eq!(rig.run(10.0), Some((Outcome::Succeeded, String::new())));
+    assert!((rig.status.joints[0].to_radians() - 1.0).abs() < 1e-6);
+    // The host spends the deadline at the reported speed.
+    let spent: f64 = rig.progress().iter().map(|(_, speed)| speed * 0.04).sum();
+    assert!((spent - seconds).abs() < 0.02, "{spent}");
+}
+
+#[test]
+fn a_pause_and_the_safety_scale_show_in_the_reports() {
+    let robot = robot(json!({}));
+    let mut goal = sweep(1.0, 4.0);
+    goal.speed = 0.5;
+    let mut rig = Rig::new(&robot, goal, 0.1);
+    let speed_after = |rig: &mut Rig| {
+        assert_eq!(rig.run(2.0), None);
+        (rig.progress().last().unwrap().1 * 100.0).round()
+    };
+    assert_eq!(speed_after(&mut rig), 50.0);
+    rig.job.set_speed(0.0, Duration::from_secs(1));
+    assert_eq!((speed_after(&mut rig), speed_after(&mut rig)), (0.0, 0.0));
+    rig.job.set_speed(1.0, Duration::from_secs(1));
+    rig.status.safety_scale = 0.3;
+    assert_eq!(speed_after(&mut rig), 30.0);
+}
+
+#[test]
+fn nothing_moves_before_the_start_time_or_after_an_early_cancel() {
+    let (robot, mut goal) = (robot(json!({})), sweep(1.0, 1.0));
+    goal.start_delay = Duration::from_secs(3);
+    let mut rig = Rig::new(&robot, goal, 0.1);
+    assert_eq!(rig.run(2.9), None);
+    rig.job.cancel();
+    assert_eq!((rig.run(1.0).unwrap().0, rig.pump.tick().plays), (Outcome::Cancelled, 0));
+}
+
+#[test]
+fn a_cancel_is_confirmed_once_the_arm_rests() {
+    let robot = robot(json!({}));
+    let mut rig = Rig::new(&robot, sweep(2.0, 3.0), 0.18);
+    assert_eq!(rig.run(1.5), None);
+    rig.job.cancel();
+    assert_eq!(rig.run(1.5).unwrap().0, Outcome::Cancelled);
+    assert!(rig.trail.iter().all(|ahead| (ahead[0] - rig.status.joints[0]).abs() < 1e-3));
+}
+
+#[rstest]
+#[case::blocked_on_the_way(20.0, 0.0, Outcome::Failed, "from its path")]
+#[case::short_of_the_goal(56.0, 0.0, Outcome::Failed, "from its goal")]
+#[case::within_the_jobs_own_tolerance(56.0, 0.1, Outcome::Succeeded, "")]
+fn the_measured_position_decides(
+    #[case] obstacle: f64,
+    #[case] position: f64,
+    #[case] outcome: Outcome,
+    #[case] text: &str,
+) {
+    let (robot, mut goal) = (robot(json!({})), sweep(1.0, 2.0));
+    goal.tolerances.goal =
+        vec![JointTolerance { joint: "j1".into(), position, ..Default::default() }];
+    let mut rig = Rig { obstacle, ..Rig::new(&robot, goal, 0.1) };
+    let verdict = rig.run(10.0).unwrap();
+    assert!(verdict.0 == outcome && verdict.1.contains(text), "{verdict:?}");
+}
