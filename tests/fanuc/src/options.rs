@@ -1,0 +1,138 @@
+//! What kind of controller to emulate.
+
+use std::time::Duration;
+
+/// What the controller speaks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Protocol {
+    /// FANUC's own dialect, started through RMI.
+    StreamMotion,
+    /// The classic J519 dialect, with a TP program that loops over `IBGN start[1]`.
+    StreamMotionClassic,
+    /// The KAREL programs of ROS-Industrial.
+    SimpleMessage,
+}
+
+impl Protocol {
+    /// All three.
+    pub const ALL: [Self; 3] = [Self::StreamMotion, Self::StreamMotionClassic, Self::SimpleMessage];
+
+    /// The driver's name for it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::StreamMotion => "stream_motion",
+            Self::StreamMotionClassic => "stream_motion_classic",
+            Self::SimpleMessage => "simple_message",
+        }
+    }
+}
+
+/// Ports on 127.0.0.1. In [`Options`], 0 takes any free one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Ports {
+    /// Stream Motion's UDP port, or the relay's TCP port.
+    pub motion: u16,
+    /// RMI's first port.
+    pub rmi: u16,
+    /// The state port of simple_message.
+    pub state: u16,
+}
+
+/// Start from [`Options::new`], and change what the test is about.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// What it speaks.
+    pub protocol: Protocol,
+    /// From J1 up, nine at most: `joint_1` to `joint_6`.
+    pub joints: Vec<String>,
+    /// Those of them that slide.
+    pub linear_joints: Vec<String>,
+    /// Where the joints start, in rad or m. Those left out start at 0.
+    pub positions: Vec<f64>,
+    /// J3 on the wire is the model's J3 minus this times J2: 0 in the official dialect, else 1.
+    pub j23_factor: f64,
+    /// Stream Motion's cycle, in whole milliseconds: 8.
+    pub cycle: Duration,
+    /// Stream Motion's newest version: 3 in the official dialect, 2 in the classic one.
+    pub version: u32,
+    /// Velocity, acceleration and jerk limits for each axis at full payload, in degrees or mm:
+    /// those of a CRX-10iA/L, and a brisk rail's for extended axes.
+    pub limits: [[f64; 3]; 9],
+    /// Whether it answers requests for those limits.
+    pub tells_limits: bool,
+    /// How far the arm trails Stream Motion's commands: 0.1 s.
+    pub lag: Duration,
+    /// How many commands are queued before the first is run: 4. Fewer lost packets are survived.
+    pub start_move: usize,
+    /// The number of the first status packet.
+    pub first_sequence: u32,
+    /// How often the official dialect stops being ready soon after STREAM_MOTN is called: never.
+    pub false_starts: u32,
+    /// Whether the classic dialect's configuration entry names the RMI port: it does.
+    pub rmi: bool,
+    /// Whether simple_message is little-endian, as a simulator's may be: it is not.
+    pub little_endian: bool,
+    /// The relay refuses points further than this from 0, in degrees or mm: 3000.
+    pub reach: f64,
+    /// How long a cycle is held up for a command that is due: 2 s. Zero is a real controller.
+    pub allowance: Duration,
+    /// How many times faster than the wall clock it runs: 1.
+    pub speedup: f64,
+    /// Where it listens.
+    pub ports: Ports,
+}
+
+impl Options {
+    /// A six-axis arm at zero.
+    pub fn new(protocol: Protocol) -> Self {
+        let official = protocol == Protocol::StreamMotion;
+        Self {
+            protocol,
+            joints: (1..=6).map(|axis| format!("joint_{axis}")).collect(),
+            linear_joints: Vec::new(),
+            positions: Vec::new(),
+            j23_factor: if official { 0.0 } else { 1.0 },
+            cycle: Duration::from_millis(8),
+            version: if official { 3 } else { 2 },
+            limits: std::array::from_fn(|axis| match axis {
+                0..2 => [120.0, 265.0, 1240.0],
+                2..6 => [180.0, 399.0, 1860.0],
+                _ => [1000.0, 2500.0, 12000.0],
+            }),
+            tells_limits: true,
+            lag: Duration::from_millis(100),
+            start_move: 4,
+            first_sequence: 1,
+            false_starts: 0,
+            rmi: true,
+            little_endian: false,
+            reach: 3000.0,
+            allowance: Duration::from_secs(2),
+            speedup: 1.0,
+            ports: Ports::default(),
+        }
+    }
+
+    pub(crate) fn check(&self) -> Result<(), &'static str> {
+        let rules = [
+            ((1..=9).contains(&self.joints.len()), "`joints` must name 1 to 9 joints"),
+            (self.positions.len() <= self.joints.len(), "there are more `positions` than `joints`"),
+            ((1..=100).contains(&self.cycle.as_millis()), "`cycle` must be 1 to 100 ms"),
+            ((1..=10).contains(&self.start_move), "`start_move` must be 1 to 10"),
+            ((0.01..=100.0).contains(&self.speedup), "`speedup` must be 0.01 to 100"),
+        ];
+        rules.into_iter().try_for_each(|(kept, rule)| if kept { Ok(()) } else { Err(rule) })
+    }
+
+    /// Degrees for a radian, or mm for a metre.
+    pub(crate) fn unit(&self, axis: usize) -> f64 {
+        let slides = self.joints.get(axis).is_some_and(|name| self.linear_joints.contains(name));
+        if slides { 1000.0 } else { 180.0 / std::f64::consts::PI }
+    }
+
+    /// The number of cycles in `seconds`.
+    pub(crate) fn cycles(&self, seconds: f64) -> u64 {
+        (seconds / self.cycle.as_secs_f64()).round() as u64
+    }
+}

@@ -1,0 +1,126 @@
+//! The emulator's thread: its sockets, and the pace of its cycles.
+
+use std::{
+    io,
+    net::{Ipv4Addr, UdpSocket},
+    thread,
+    time::{Duration, Instant},
+};
+
+use parking_lot::Mutex;
+
+use crate::{Options, Ports, Protocol, cabinet::Cabinet, relay::Relay, rmi::Rmi, stream::Stream};
+
+/// How long one wait for a command lasts, before RMI is attended to again.
+const PATIENCE: Duration = Duration::from_millis(10);
+/// The most packets that are read in one cycle, and the most reply times that are kept.
+const MAX_PACKETS: usize = 64;
+const MAX_REPLY_TIMES: usize = 65_536;
+
+pub enum Server {
+    Stream(UdpSocket, Rmi),
+    Relay(Relay),
+}
+
+impl Server {
+    pub fn bind(options: &Options) -> io::Result<(Self, Ports)> {
+        let mut ports = Ports::default();
+        if options.protocol == Protocol::SimpleMessage {
+            let relay = Relay::bind(options.ports)?;
+            (ports.motion, ports.state) = (relay.motion.number, relay.state.number);
+            return Ok((Self::Relay(relay), ports));
+        }
+        let socket = UdpSocket::bind((Ipv4Addr::LOCALHOST, options.ports.motion))?;
+        socket.set_read_timeout(Some(PATIENCE))?;
+        let rmi = Rmi::bind(options.ports.rmi)?;
+        (ports.motion, ports.rmi) = (socket.local_addr()?.port(), rmi.entrance.number);
+        Ok((Self::Stream(socket, rmi), ports))
+    }
+
+    pub fn run(self, cabinet: &Mutex<Cabinet>) {
+        match self {
+            Self::Relay(mut relay) => every_cycle(cabinet, || relay.step(&mut cabinet.lock())),
+            Self::Stream(socket, rmi) => {
+                let stream = Stream::new(&cabinet.lock());
+                let mut service = Service { socket, rmi, stream, cabinet, client_is_gone: false };
+                every_cycle(cabinet, || service.cycle());
+            }
+        }
+    }
+}
+
+/// Time that was lost is not made up for by a burst of cycles.
+fn every_cycle(cabinet: &Mutex<Cabinet>, mut work: impl FnMut()) {
+    let options = cabinet.lock().options.clone();
+    let (period, mut due) = (options.cycle.div_f64(options.speedup), Instant::now());
+    while cabinet.lock().powered {
+        work();
+        let now = Instant::now();
+        due = (due + period).max(now + period / 4);
+        thread::sleep(due - now);
+    }
+}
+
+struct Service<'a> {
+    socket: UdpSocket,
+    rmi: Rmi,
+    stream: Stream,
+    cabinet: &'a Mutex<Cabinet>,
+    /// An allowance has run out, so no cycle is held up until the client is heard again.
+    client_is_gone: bool,
+}
+
+impl Service<'_> {
+    fn cycle(&mut self) {
+        self.rmi.serve(&mut self.cabinet.lock());
+        if self.socket.set_nonblocking(true).is_ok() {
+            (0..MAX_PACKETS).take_while(|_| self.receive()).for_each(drop);
+        }
+        let mut cabinet = self.cabinet.lock();
+        let (Some(status), Some(peer)) = (self.stream.step(&mut cabinet), self.stream.peer) else {
+            return;
+        };
+        if cabinet.statuses_to_lose > 0 {
+            cabinet.statuses_to_lose -= 1;
+        } else if cabinet.linked && self.socket.set_nonblocking(false).is_ok() {
+            let allowance = cabinet.options.allowance;
+            drop(cabinet);
+            let sent_at = Instant::now();
+            if self.socket.send_to(&status, peer).is_ok() {
+                self.await_command(sent_at, allowance);
+            }
+        }
+    }
+
+    fn await_command(&mut self, sent_at: Instant, allowance: Duration) {
+        while self.stream.awaits_command() && !self.client_is_gone && !allowance.is_zero() {
+            let late = sent_at.elapsed() > allowance;
+            let heard = self.receive();
+            let (waited, mut cabinet) = (sent_at.elapsed(), self.cabinet.lock());
+            if !cabinet.powered || !cabinet.linked {
+                return;
+            }
+            if !heard {
+                self.client_is_gone = late;
+                self.rmi.serve(&mut cabinet);
+            } else if !self.stream.awaits_command() && cabinet.reply_times.len() < MAX_REPLY_TIMES {
+                cabinet.reply_times.push(waited);
+            }
+        }
+    }
+
+    /// Handles one packet; false if there is none.
+    fn receive(&mut self) -> bool {
+        let mut buffer = [0; 1024];
+        let Ok((length, from)) = self.socket.recv_from(&mut buffer) else { return false };
+        let mut cabinet = self.cabinet.lock();
+        if cabinet.linked {
+            self.client_is_gone = false;
+            if let Some(answer) = self.stream.receive(&buffer[..length], from, &mut cabinet) {
+                // An answer that cannot be sent is a lost packet.
+                let _ = self.socket.send_to(&answer, from);
+            }
+        }
+        true
+    }
+}

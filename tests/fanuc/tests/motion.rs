@@ -1,0 +1,146 @@
+//! The driver moves, changes speed and stops, on real sockets.
+
+mod support;
+
+use std::time::Duration;
+
+use rstest::rstest;
+use support::{Cell, HOME, NEAR, assert_clean, assert_near, connected, cubic, options, until};
+use tem_fanuc_tests::{
+    Emulator, Options,
+    Protocol::{self, SimpleMessage, StreamMotion, StreamMotionClassic},
+};
+use tem_plugin_api::{ErrorKind, Event, Outcome, Part};
+
+#[rstest]
+#[case::official(StreamMotion, |_: &mut Options| {})]
+#[case::official_version_4(StreamMotion, |o: &mut Options| o.version = 4)]
+#[case::official_coupled(StreamMotion, |o: &mut Options| o.j23_factor = 1.0)]
+#[case::official_after_a_false_start(StreamMotion, |o: &mut Options| o.false_starts = 1)]
+#[case::official_wrapping(StreamMotion, |o: &mut Options| o.first_sequence = u32::MAX - 60)]
+#[case::classic(StreamMotionClassic, |_: &mut Options| {})]
+#[case::classic_version_1(StreamMotionClassic, |o: &mut Options| (o.version, o.rmi) = (1, false))]
+#[case::classic_uncoupled(StreamMotionClassic, |o: &mut Options| o.j23_factor = 0.0)]
+#[case::classic_2_ms(StreamMotionClassic, |o: &mut Options| o.cycle = Duration::from_millis(2))]
+#[case::relay(SimpleMessage, |_: &mut Options| {})]
+#[case::relay_little_endian(SimpleMessage, |o: &mut Options| o.little_endian = true)]
+#[case::relay_m430ia(SimpleMessage, |o: &mut Options| o.j23_factor = -1.0)]
+fn a_move_that_is_too_fast_arrives_without_an_alarm(
+    #[case] protocol: Protocol,
+    #[case] change: fn(&mut Options),
+) {
+    let mut options = options(protocol);
+    change(&mut options);
+    let (robot, mut cell) = connected(options);
+    assert_near(&cell.positions, &HOME, 1e-6);
+    cell.succeed(cubic(&HOME, &NEAR, 0.05));
+    assert_near(&robot.truth().positions, &NEAR, 1e-4);
+    assert_near(&cell.positions, &NEAR, 1e-4);
+    cell.driver.shutdown().unwrap();
+    assert_clean(&robot);
+}
+
+#[test]
+fn three_robots_with_rails_move_at_once_in_one_driver() {
+    let (from, to) = ([&HOME[..], &[0.5]].concat(), [&NEAR[..], &[0.6]].concat());
+    let robots = Protocol::ALL.map(|protocol| {
+        let mut options = options(protocol);
+        options.joints.push("joint_7".into());
+        (options.linear_joints, options.positions) = (vec!["joint_7".into()], from.clone());
+        Emulator::start(options).unwrap()
+    });
+    let mut cell = Cell::open(&robots.each_ref().map(Emulator::config_entry));
+    robots.iter().for_each(|_| cell.up());
+    let goals = ["arm0", "arm1", "arm2"].map(|arm| cell.send_to(arm, cubic(&from, &to, 0.5)));
+    for (goal, robot) in goals.into_iter().zip(&robots) {
+        assert_eq!(cell.finished(goal).0, Outcome::Succeeded);
+        assert_near(&robot.truth().positions, &to, 1e-4);
+        assert_clean(robot);
+    }
+}
+
+#[rstest]
+fn a_start_nearby_is_blended_in_and_other_joints_stay(
+    #[values(StreamMotionClassic, SimpleMessage)] protocol: Protocol,
+) {
+    let (robot, mut cell) = connected(options(protocol));
+    let (outcome, text) = cell.run(cubic(&[0.3], &[0.4], 0.5));
+    assert!(outcome == Outcome::Rejected && text.contains("max_start_offset"), "{text}");
+    let both = cubic(&[0.0, 0.55], &[0.0, 0.6], 0.3);
+    cell.succeed(Part::new(both.trajectory().clone(), vec![1], vec![]));
+    assert_near(&robot.truth().positions, &[0.1, 0.6, -0.2, 0.3, -0.4, 0.6], 1e-4);
+    assert_clean(&robot);
+}
+
+#[rstest]
+fn a_cancel_stops_the_arm_and_the_next_goal_runs(
+    #[values(StreamMotion, StreamMotionClassic, SimpleMessage)] protocol: Protocol,
+) {
+    let (robot, mut cell) = connected(options(protocol));
+    let goal = cell.set_off(&robot);
+    cell.driver.cancel(goal).unwrap();
+    cell.driver.cancel(goal).unwrap();
+    assert_eq!(cell.finished(goal).0, Outcome::Cancelled);
+    assert_near(&robot.truth().positions, &cell.positions, 1e-4);
+    cell.nudge(&robot);
+    assert_clean(&robot);
+}
+
+#[rstest]
+fn dropping_the_driver_stops_the_arm_and_frees_the_controller(
+    #[values(StreamMotion, StreamMotionClassic, SimpleMessage)] protocol: Protocol,
+) {
+    let (robot, mut cell) = connected(options(protocol));
+    cell.set_off(&robot);
+    drop(cell);
+    assert!(!robot.truth().moving);
+    let mut next = Cell::open(&[robot.config_entry()]);
+    next.up();
+    next.nudge(&robot);
+    assert_clean(&robot);
+}
+
+#[test]
+fn a_pause_stands_still_and_reports_it() {
+    let (robot, mut cell) = connected(options(StreamMotionClassic));
+    let goal = cell.set_off(&robot);
+    assert_eq!(
+        cell.driver.set_speed(goal, 1.5, Duration::ZERO).unwrap_err().kind,
+        ErrorKind::Rejected
+    );
+    cell.driver.set_speed(goal, 0.0, Duration::ZERO).unwrap();
+    cell.wait(|event| {
+        matches!(event, Event::Progress { time: 0.5.., speed: 0.0, .. }).then_some(())
+    });
+    until("the arm rests", || !robot.truth().moving);
+    let paused_at = robot.truth().positions[0];
+    cell.driver.set_speed(goal, 0.5, Duration::ZERO).unwrap();
+    until("the arm goes on", || robot.truth().positions[0] > paused_at + 0.1);
+    assert_clean(&robot);
+}
+
+#[test]
+fn a_slow_relay_finishes_long_after_the_planned_time() {
+    let (robot, mut cell) = connected(options(SimpleMessage));
+    robot.set_override(0.1);
+    cell.succeed(cubic(&HOME, &NEAR, 0.1));
+    assert_near(&robot.truth().positions, &NEAR, 1e-4);
+}
+
+#[test]
+fn configured_limits_stand_in_for_the_controllers() {
+    let mut options = options(StreamMotionClassic);
+    options.tells_limits = false;
+    let robot = Emulator::start(options).unwrap();
+    let mut entry = robot.config_entry();
+    entry["timeout"] = 0.1.into();
+    Cell::open(&[entry]).down("set `max_velocity`");
+    let mut entry = robot.config_entry();
+    for (key, limit) in [("max_velocity", 2.0), ("max_acceleration", 4.0), ("max_jerk", 20.0)] {
+        entry[key] = vec![limit; 6].into();
+    }
+    let mut cell = Cell::open(&[entry]);
+    cell.up();
+    cell.succeed(cubic(&HOME, &NEAR, 0.05));
+    assert_clean(&robot);
+}
