@@ -8,6 +8,8 @@ use tem_plugin_api::Part;
 pub const SLOTS: usize = 9;
 pub const J2: usize = 1;
 pub const J3: usize = 2;
+/// The most points in one goal.
+pub const MAX_POINTS: usize = 1_000_000;
 
 /// One number for each axis. *Model* values are in rad and m, with J3 relative to the upper arm.
 /// *Wire* values are in degrees and mm, with J3 as the protocol has it.
@@ -53,6 +55,9 @@ impl Axes {
     pub fn slots_of(&self, part: &Part) -> Result<Vec<usize>, String> {
         if part.times().is_empty() {
             return Err("the trajectory has no points for this robot's joints".to_owned());
+        }
+        if part.times().len() > MAX_POINTS {
+            return Err(format!("the trajectory has over {MAX_POINTS} points; split it"));
         }
         let slot = |name: &str| match self.joints().find(|(joint, _)| *joint == name) {
             Some((_, slot)) => Ok(slot),

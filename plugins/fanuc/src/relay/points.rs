@@ -3,13 +3,11 @@
 use tem_plugin_api::Part;
 
 use crate::{
-    axes::{Joints, between, distance_to_line, gap, waypoint},
+    axes::{Joints, MAX_POINTS, between, distance_to_line, gap, waypoint},
     config::Robot,
     tolerance::check_start,
 };
 
-/// The most points for one goal.
-const MAX_POINTS: usize = 1_000_000;
 /// The most waypoints that are merged into one move; the check is quadratic.
 const MAX_MERGED: usize = 64;
 

@@ -20,8 +20,9 @@ use crate::{
 /// The arm rests if it moved slower than this, in rad/s, over this many seconds.
 const REST_SPEED: f64 = 0.005;
 const REST_WINDOW: f64 = 0.06;
-/// How long the controller may take to become ready, and the arm to rest after a stop, in seconds.
-const PATIENCE: f64 = 2.0;
+/// How long the pump may take to be free for a goal, and the arm to rest after a stop, in seconds.
+const ENGAGE_PATIENCE: f64 = 8.0;
+const REST_PATIENCE: f64 = 2.0;
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(40);
 /// The safety scale is followed in steps of this, so that its noise starts no ramps.
 const SCALE_STEP: f64 = 0.02;
@@ -68,6 +69,8 @@ pub struct Job<'a> {
     wanted: (f64, Duration),
     ordered: f64,
     cancelled: bool,
+    /// Where the curve ends, in model units.
+    end: Joints,
     /// Twice the position lag's worth.
     history: VecDeque<Moment>,
     /// When progress was last reported, and as what.
@@ -94,6 +97,7 @@ impl<'a> Job<'a> {
             wanted: (goal.speed, Duration::ZERO),
             ordered: goal.speed,
             cancelled: false,
+            end: Joints::default(),
             history: VecDeque::new(),
             reported: (now, 0.0),
             orders: vec![Order::Engage],
@@ -172,13 +176,14 @@ impl<'a> Job<'a> {
         match &mut self.phase {
             Phase::Engaging => match tick.commanded.filter(|_| !tick.playing) {
                 Some(start) => self.phase = Phase::Planning(Box::new(self.planner(&start)?)),
-                None if tick.clock - self.busy_at > PATIENCE => {
+                None if tick.clock - self.busy_at > ENGAGE_PATIENCE => {
                     return Err("the controller takes no commands".to_owned());
                 }
                 None => {}
             },
             Phase::Planning(planner) => {
                 if let Some(curve) = planner.refine()? {
+                    self.end = self.robot.axes.to_model(&curve.position(curve.duration()));
                     report.host.accepted(self.goal.id);
                     self.phase = Phase::Waiting(Arc::new(curve));
                 }
@@ -244,13 +249,16 @@ impl<'a> Job<'a> {
         let moved =
             window.map(|moment| gap(&moment.measured, &latest.measured)).fold(0.0, f64::max);
         let rests = moved < REST_SPEED * REST_WINDOW;
-        let arrived = self.tolerance.check_goal(&latest.measured, &latest.commanded);
+        let target = if self.cancelled { &latest.commanded } else { &self.end };
+        let arrived = self.tolerance.check_goal(&latest.measured, target);
         let restless = || "the arm has not come to rest".to_owned();
         match (self.cancelled, arrived) {
             (true, arrived) if rests && (arrived.is_ok() || quiet > 2.0 * lag) => {
                 Some((Outcome::Cancelled, String::new()))
             }
-            (true, _) => (quiet > lag + PATIENCE).then(|| (Outcome::CancelUnconfirmed, restless())),
+            (true, _) => {
+                (quiet > lag + REST_PATIENCE).then(|| (Outcome::CancelUnconfirmed, restless()))
+            }
             (false, Ok(())) if rests => Some((Outcome::Succeeded, String::new())),
             (false, arrived) => (quiet > 2.0 * lag + REST_WINDOW + self.tolerance.goal_time)
                 .then(|| (Outcome::Failed, arrived.err().unwrap_or_else(restless))),

@@ -240,3 +240,12 @@ fn the_measured_position_decides(
     let verdict = rig.run(10.0).unwrap();
     assert!(verdict.0 == outcome && verdict.1.contains(text), "{verdict:?}");
 }
+
+#[test]
+fn a_stop_that_was_no_cancel_is_no_success() {
+    let robot = robot(json!({}));
+    let mut rig = Rig::new(&robot, sweep(2.0, 3.0), 0.1);
+    assert_eq!(rig.run(1.0), None);
+    rig.pump.obey(Order::Stop);
+    assert_eq!(rig.run(10.0).unwrap().0, Outcome::Failed);
+}

@@ -8,6 +8,7 @@ use super::{
     connection::Connection,
     job::Job,
     pump::{Order, Tick},
+    rmi::REPLY_TIME,
 };
 use crate::{
     config::{Robot, Stream},
@@ -96,7 +97,7 @@ impl Worker<'_> {
                 Err(LinkError::Fault(why)) => self.fault(connection, &why),
                 other => other?,
             }
-            if recovering {
+            if recovering || self.report.obstacle().is_none() {
                 let obstacle = self.report.obstacle().map(Error::failed);
                 self.reply(obstacle.map_or(Ok(()), Err));
             }
@@ -257,7 +258,9 @@ impl Worker<'_> {
 
     fn fault(&mut self, connection: &mut Connection, cause: &str) {
         connection.order([Order::Stop]);
-        let alarm = connection.rmi.as_mut().and_then(|rmi| rmi.alarm(self.robot.timeout));
+        // The rest of the cell stops only when the host is told, so the text is not waited for long.
+        let patience = self.robot.timeout.min(REPLY_TIME);
+        let alarm = connection.rmi.as_mut().and_then(|rmi| rmi.alarm(patience));
         let alarm = alarm.map(|text| format!(" (latest alarm: {text})")).unwrap_or_default();
         let remedy = match self.config.dialect {
             Dialect::Official => "remove the cause",
