@@ -8,6 +8,7 @@ pub enum Packet {
     Capability,
     Limits { axis: u32, kind: u32 },
     ForceSensor,
+    CommandedPosition,
     Motion(Motion),
 }
 
@@ -75,6 +76,7 @@ pub fn read(bytes: &[u8], official: bool) -> Option<(Packet, u32)> {
         (_, 2, 8) => Packet::Stop,
         (true, 7, 28) | (false, 6, 8) => Packet::Capability,
         (_, 3, 16) => Packet::Limits { axis: fields.number(), kind: fields.number() },
+        (false, 4, 8) => Packet::CommandedPosition,
         (true, 205, 16) => Packet::ForceSensor,
         (true, 201, 344) => Packet::Motion(fields.official_motion()),
         (false, 1, 64) | (false, 5, 104) => Packet::Motion(fields.classic_motion(kind == 5)),

@@ -102,13 +102,20 @@ impl Stream {
             }
             Packet::Capability => return Some(Writer::default().numbers(&[6, newest]).0),
             Packet::Limits { axis, kind } => return limit_table(version, axis, kind, cabinet),
+            Packet::CommandedPosition => {
+                let header = Writer::default().numbers(&[4, self.version, self.time(cabinet)]);
+                return Some(header.reals(&[0.0; 9]).reals(&self.target).0);
+            }
             Packet::Stop => self.stop(cabinet),
-            _ if version > newest => cabinet.raise("MOTN-607 Protocol version is not supported"),
+            // Classic clients start before they have asked for the version.
+            _ if version > newest && (self.official || !matches!(packet, Packet::Start)) => {
+                cabinet.raise("MOTN-607 Protocol version is not supported")
+            }
             Packet::Start if self.peer.is_some_and(|peer| peer != from) => {
                 cabinet.raise("MOTN-607 Started again without a stop packet");
             }
             Packet::Start if self.peer.is_none() => {
-                (self.peer, self.version, self.ready_for) = (Some(from), version, 0);
+                (self.peer, self.version, self.ready_for) = (Some(from), version.min(newest), 0);
                 self.sequence = cabinet.options.first_sequence.wrapping_sub(1);
             }
             Packet::ForceSensor if version < 4 => cabinet.raise("HOST-380 System error"),
@@ -278,13 +285,18 @@ impl Stream {
         }
     }
 
+    /// In milliseconds.
+    fn time(&self, cabinet: &Cabinet) -> u32 {
+        (self.cycles as u32).wrapping_mul(cabinet.options.cycle.as_millis() as u32)
+    }
+
     fn status(&self, cabinet: &Cabinet) -> Vec<u8> {
         let (faulted, options) = (cabinet.truth.faulted, &cabinet.options);
         let flags =
             |bits: [bool; 4]| bits.iter().rev().fold(0, |byte, bit| byte << 1 | u8::from(*bit));
         let status =
             flags([self.ready_for > 0, self.session.is_some(), !faulted, cabinet.truth.moving]);
-        let time = (self.cycles as u32).wrapping_mul(options.cycle.as_millis() as u32);
+        let time = self.time(cabinet);
         let axes = |writer: Writer| {
             writer.numbers(&[time]).reals(&[0.0; 9]).reals(&cabinet.pose).reals(&[0.0; 9])
         };

@@ -168,8 +168,9 @@ fn a_point_out_of_reach_fails_although_it_was_acknowledged() {
 #[test]
 fn a_stalled_relay_never_confirms_a_stop() {
     let (robot, mut cell) = connected(options(SimpleMessage));
-    let goal = cell.set_off(&robot);
     robot.set_override(0.0);
+    let goal = cell.send_to("arm0", cubic(&HOME, &NEAR, 1.0));
+    until("one point is begun and the relay holds the next", || robot.truth().commands == 2);
     cell.driver.cancel(goal).unwrap();
     assert_eq!(cell.finished(goal).0, Outcome::CancelUnconfirmed);
     robot.set_override(1.0);

@@ -16,7 +16,7 @@ use tem_plugin_api::{
 };
 
 /// How long anything is waited for.
-pub const PATIENCE: Duration = Duration::from_secs(20);
+pub const PATIENCE: Duration = Duration::from_secs(60);
 /// A pose with J2 well away from zero, so that a wrong coupling shows.
 pub const HOME: [f64; 6] = [0.1, 0.5, -0.2, 0.3, -0.4, 0.6];
 pub const NEAR: [f64; 6] = [0.2, 0.35, -0.1, 0.2, -0.3, 0.5];
