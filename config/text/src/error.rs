@@ -49,8 +49,8 @@ pub enum Problem {
          file as UTF-8"
     )]
     UnknownEncoding { value: String },
-    #[error("this is not valid YAML or JSON: {cause} (column {column}); {remedy}")]
-    Syntax { cause: String, column: usize, remedy: &'static str },
+    #[error("this is not valid YAML or JSON: {cause}; {remedy}")]
+    Syntax { cause: String, remedy: &'static str },
     #[error("it nests more than {MAX_DEPTH} levels deep; flatten it")]
     TooDeep,
     #[error("it holds more than {MAX_NODES} values; is it the right file?")]

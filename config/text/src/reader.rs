@@ -12,6 +12,7 @@ use crate::{Problem, TextError, encoding};
 
 const CHUNK_BYTES: u64 = 64 * 1024;
 const BYTE_ORDER_MARK: char = '\u{feff}';
+const NO_BREAK_SPACE: char = '\u{a0}';
 /// Ends a file from DOS.
 const CONTROL_Z: char = '\u{1a}';
 
@@ -126,9 +127,10 @@ impl<'a> TextReader<'a> {
         if self.chunk.contains('\r') {
             self.chunk = self.chunk.replace("\r\n", "\n").replace('\r', "\n");
         }
-        // Files that were joined keep their marks in the middle.
+        // Files that were joined keep their marks in the middle, and text that was pasted from a
+        // web page has no-break spaces that nobody can see.
         if !self.chunk.is_ascii() {
-            self.chunk.retain(|character| character != BYTE_ORDER_MARK);
+            self.chunk = self.chunk.replace(BYTE_ORDER_MARK, "").replace(NO_BREAK_SPACE, " ");
         }
         if self.ended && self.chunk.ends_with(CONTROL_Z) {
             self.chunk.pop();

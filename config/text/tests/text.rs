@@ -12,6 +12,7 @@ fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
 #[rstest]
 #[case::utf8_mark(format!("\u{feff}{CLEAN}").into())]
 #[case::two_marks(format!("\u{feff}\u{feff}{CLEAN}").into())]
+#[case::no_break_space(CLEAN.replace(' ', "\u{a0}").into())]
 #[case::crlf(CLEAN.replace('\n', "\r\n").into())]
 #[case::cr(CLEAN.replace('\n', "\r").into())]
 #[case::dos_end(format!("{CLEAN}\u{1a}").into())]

@@ -14,7 +14,7 @@ type Outcome = Result<(), Box<dyn Error>>;
 
 const JOINTS: [&str; 7] = ["j1", "j2", "j3", "j4", "j5", "j6", "j7"];
 const FORMATS: [&str; 4] = ["flow.yaml", "block.yaml", "json", "csv"];
-/// Points, and how often to read them.
+/// Points, and how often to read them. The largest is written in the first format only.
 const SIZES: [(usize, usize); 3] = [(1_000, 100), (100_000, 7), (1_000_000, 1)];
 
 fn main() -> Outcome {
@@ -25,6 +25,9 @@ fn main() -> Outcome {
     }
     let folder = tempfile::tempdir()?;
     for (format, (points, runs)) in FORMATS.into_iter().flat_map(|f| SIZES.map(|size| (f, size))) {
+        if points > 100_000 && format != FORMATS[0] {
+            continue;
+        }
         let path = folder.path().join("trajectory");
         write(&path, format, points)?;
         print!(

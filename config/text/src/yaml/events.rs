@@ -81,6 +81,7 @@ impl<'a> Events<'a> {
     }
 
     /// The next event; `None` after the last document.
+    #[inline]
     pub fn next_event(&mut self) -> Result<Option<Event>, TextError> {
         loop {
             if let Some(index) = self.replay.next() {
@@ -106,6 +107,7 @@ impl<'a> Events<'a> {
     }
 
     /// The next event inside a list or map; `None` at its end.
+    #[inline]
     pub fn next_inside(&mut self) -> Result<Option<Event>, TextError> {
         Ok(self.next_event()?.filter(|event| !matches!(event.token, Token::End)))
     }
@@ -123,6 +125,7 @@ impl<'a> Events<'a> {
         TextError::at(self.source_name(), line, problem)
     }
 
+    #[inline]
     fn pass(&mut self, event: Event, anchor: usize) -> Result<Option<Event>, TextError> {
         if anchor != 0 {
             self.anchors.open.push((anchor, self.depth, self.anchors.kept.len()));

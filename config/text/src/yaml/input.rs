@@ -2,11 +2,13 @@
 
 use std::{
     cell::{Cell, RefCell},
+    collections::VecDeque,
     rc::Rc,
 };
 
 use granit_parser::{BorrowedInput, ErrorKind, Input};
 
+use super::repeats::{Pattern, Run, Sample};
 use crate::{Problem, TextError, TextReader};
 
 /// The most text between two events, which bounds what the parser holds in memory.
@@ -14,6 +16,8 @@ const MAX_BYTES_PER_EVENT: usize = 16 << 20;
 /// The most characters that the parser may look ahead.
 const LOOKAHEAD: usize = 32;
 const TAIL_BYTES: usize = 64;
+/// How much parsed text is kept, for the sample's sake.
+const MAX_KEPT_BYTES: usize = 32 << 10;
 
 /// What the input and the parser's owner tell each other, since the parser hides its input.
 #[derive(Default)]
@@ -22,6 +26,12 @@ pub(super) struct Shared {
     pub failure: Cell<Option<TextError>>,
     pub bytes_since_event: Cell<usize>,
     pub tail: RefCell<String>,
+    /// All text has been read, so nothing more will be cut.
+    pub ended: Cell<bool>,
+    /// The latest list item that was parsed.
+    pub sample: RefCell<Option<Sample>>,
+    /// What was cut from the text ahead of the parser's events, each with its index.
+    pub cuts: RefCell<VecDeque<(usize, Run)>>,
 }
 
 pub(super) struct Window<'a> {
@@ -29,6 +39,8 @@ pub(super) struct Window<'a> {
     text: String,
     /// Where the next character starts in `text`.
     start: usize,
+    /// The characters that came before `text`.
+    dropped: usize,
     ended: bool,
     failed: bool,
     shared: Rc<Shared>,
@@ -36,8 +48,15 @@ pub(super) struct Window<'a> {
 
 impl<'a> Window<'a> {
     pub fn new(reader: TextReader<'a>, shared: Rc<Shared>) -> Self {
-        let mut window =
-            Self { reader, text: String::new(), start: 0, ended: false, failed: false, shared };
+        let mut window = Self {
+            reader,
+            text: String::new(),
+            start: 0,
+            dropped: 0,
+            ended: false,
+            failed: false,
+            shared,
+        };
         window.refill();
         window
     }
@@ -58,15 +77,38 @@ impl<'a> Window<'a> {
 
     #[cold]
     fn refill(&mut self) {
-        self.text.drain(..std::mem::take(&mut self.start));
+        let seen = self.text.len();
+        let kept_from = self.text.floor_char_boundary(self.start.saturating_sub(MAX_KEPT_BYTES));
+        self.dropped += self.text[..kept_from].chars().count();
+        self.text.drain(..kept_from);
+        self.start -= kept_from;
         while self.is_low() {
             if let Err(error) = self.append_chunk() {
                 (self.ended, self.failed) = (true, true);
                 self.shared.failure.set(Some(error));
             }
         }
+        self.cut_repeats(seen - kept_from);
+        self.shared.ended.set(self.ended);
         let tail = self.text.floor_char_boundary(self.text.len().saturating_sub(TAIL_BYTES));
         self.text[tail..].clone_into(&mut self.shared.tail.borrow_mut());
+    }
+
+    /// Cuts a run of items out of the new text, which starts at `seen`.
+    fn cut_repeats(&mut self, seen: usize) -> Option<()> {
+        let sample = self.shared.sample.borrow();
+        let span = &sample.as_ref()?.span;
+        // The parser counts characters, not bytes.
+        let extra_bytes = self.text[..seen].len() - self.text[..seen].chars().count();
+        let offset = |index: usize| Some(index.checked_sub(self.dropped)? + extra_bytes);
+        let (start, end) = (offset(span.start)?, offset(span.end)?);
+        self.text.get(start..seen).filter(|since| since.is_ascii())?;
+        let pattern = Pattern::new(sample.as_ref()?, self.text.get(start..end)?)?;
+        let unseen = seen + LOOKAHEAD * char::MAX.len_utf8();
+        let (cut, run) = pattern.find_run(&self.text, end, unseen)?;
+        self.shared.cuts.borrow_mut().push_back((span.end + cut.start - end, run));
+        self.text.drain(cut);
+        Some(())
     }
 
     fn append_chunk(&mut self) -> Result<(), TextError> {
@@ -83,6 +125,11 @@ impl<'a> Window<'a> {
             None => self.ended = true,
         }
         Ok(())
+    }
+
+    #[cold]
+    fn decode_nth(&self, n: usize) -> char {
+        self.text[self.start..].chars().nth(n).unwrap_or('\0')
     }
 
     #[inline]
@@ -133,14 +180,17 @@ impl Input for Window<'_> {
 
     #[inline]
     fn peek(&self) -> char {
-        self.peek_nth(0)
+        match self.rest().first() {
+            Some(byte) if byte.is_ascii() => char::from(*byte),
+            _ => self.decode_nth(0),
+        }
     }
 
     #[inline]
     fn peek_nth(&self, n: usize) -> char {
         match self.rest().get(..=n) {
             Some(bytes) if bytes.iter().all(u8::is_ascii) => bytes[n].into(),
-            _ => self.text[self.start..].chars().nth(n).unwrap_or('\0'),
+            _ => self.decode_nth(n),
         }
     }
 

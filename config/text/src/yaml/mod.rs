@@ -5,6 +5,7 @@ mod de;
 mod events;
 mod input;
 mod node;
+mod repeats;
 mod scalar;
 mod syntax;
 

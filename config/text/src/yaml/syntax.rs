@@ -5,8 +5,9 @@ use std::rc::Rc;
 use granit_parser::{ErrorKind, Event as Parsed, Parser, ScalarStyle, ScanError, Tag};
 
 use super::{
-    Scalar, Token,
+    Event, Scalar, Token,
     input::{Shared, Window},
+    repeats::{Run, Sampler},
 };
 use crate::{Problem, TextError, TextReader};
 
@@ -21,6 +22,11 @@ pub(super) enum Item {
 
 pub(super) struct Syntax<'a> {
     parser: Parser<'static, Window<'a>>,
+    sampler: Sampler,
+    /// A run that is being played back, the parsed item that follows it, and its first line.
+    playing: Option<(Run, Item, u32)>,
+    /// The lines in all runs so far, which the parser has not counted.
+    cut_lines: u32,
     pub shared: Rc<Shared>,
     pub source_name: String,
 }
@@ -28,26 +34,71 @@ pub(super) struct Syntax<'a> {
 impl<'a> Syntax<'a> {
     pub fn new(reader: TextReader<'a>) -> Self {
         let (shared, source_name) = (Rc::default(), reader.source_name().to_owned());
-        Self { parser: Parser::new(Window::new(reader, Rc::clone(&shared))), shared, source_name }
+        let parser = Parser::new(Window::new(reader, Rc::clone(&shared)));
+        let sampler = Sampler::default();
+        Self { parser, sampler, playing: None, cut_lines: 0, shared, source_name }
     }
 
     /// The next item and its line.
+    #[inline]
     pub fn next(&mut self) -> Result<(Item, u32), TextError> {
+        if let Some((run, _, first_line)) = &mut self.playing
+            && let Some(Event { token, line }) = run.next()
+        {
+            return Ok((Item::Token(token, 0), first_line.saturating_add(line)));
+        }
+        match self.playing.take() {
+            Some((run, held, line)) => Ok((held, line.saturating_add(run.lines()))),
+            None => self.parse(),
+        }
+    }
+
+    fn parse(&mut self) -> Result<(Item, u32), TextError> {
         while let Some(parsed) = self.parser.next_event() {
             let (event, span) = parsed.map_err(|error| self.error(&error))?;
             self.shared.bytes_since_event.set(0);
-            if let Some(item) = item(event) {
-                return Ok((item, line_number(span.start.line())));
-            }
+            let Some(item) = item(event) else { continue };
+            let (index, parsed_line) = (span.start.index(), line_number(span.start.line()));
+            let line = parsed_line.saturating_add(self.cut_lines);
+            let Item::Token(token, _) = &item else { return Ok((item, line)) };
+            self.sample(token, parsed_line, index);
+            let Some(run) = self.cut_before(token, index) else { return Ok((item, line)) };
+            self.cut_lines = self.cut_lines.saturating_add(run.lines());
+            self.playing = Some((run, item, line));
+            return self.next();
         }
-        self.shared.failure.take().map_or(Ok((Item::End, 0)), Err)
+        if let Some(failure) = self.shared.failure.take() {
+            return Err(failure);
+        }
+        if self.shared.cuts.borrow().is_empty() {
+            return Ok((Item::End, 0));
+        }
+        // No input is known to get here, but losing items in silence would be far worse.
+        let message = "some list items could not be placed; please report this fault".to_owned();
+        Err(TextError::new(&self.source_name, Problem::Content { message }))
+    }
+
+    fn sample(&mut self, token: &Token, line: u32, index: usize) {
+        if !self.shared.ended.get()
+            && let Some(sample) = self.sampler.watch(&Event { token: token.clone(), line }, index)
+        {
+            self.shared.sample.replace(Some(sample));
+        }
+    }
+
+    fn cut_before(&self, token: &Token, index: usize) -> Option<Run> {
+        let is_here = |cut: &mut (usize, Run)| cut.0 == index && matches!(token, Token::Map(_));
+        self.shared.cuts.borrow_mut().pop_front_if(is_here).map(|(_, run)| run)
     }
 
     fn error(&self, error: &ScanError) -> TextError {
         self.shared.failure.take().unwrap_or_else(|| {
-            let (cause, column) = (error.info(), error.marker().col() + 1);
-            let problem = Problem::Syntax { cause, column, remedy: remedy(error.kind()) };
-            TextError::at(&self.source_name, line_number(error.marker().line()), problem)
+            let (marker, cuts) = (error.marker(), self.shared.cuts.borrow());
+            let passed = cuts.iter().filter(|cut| cut.0 <= marker.index()).map(|cut| cut.1.lines());
+            let lines = [self.cut_lines, line_number(marker.line())];
+            let line = passed.chain(lines).fold(0, u32::saturating_add);
+            let problem = Problem::Syntax { cause: error.info(), remedy: remedy(error.kind()) };
+            TextError::at(&self.source_name, line, problem)
         })
     }
 }
@@ -87,8 +138,9 @@ fn tagged(scalar: Scalar, tag: Option<&Tag>) -> Scalar {
 fn remedy(kind: &ErrorKind) -> &'static str {
     match kind {
         ErrorKind::TabNotAllowed | ErrorKind::TabInBlockIndentation => "indent with spaces",
+        ErrorKind::UnexpectedCharacter { character: '`', .. } => "remove the Markdown fence",
         ErrorKind::UnknownAnchor => "define the anchor (`&name`) before its alias (`*name`)",
-        _ => "check the indentation, brackets and quotes, and that the file is not cut off",
+        _ => "check the indentation, brackets and quotes, and that the file is whole and in UTF-8",
     }
 }
 

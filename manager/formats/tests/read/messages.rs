@@ -141,6 +141,11 @@ fn a_fault_names_its_line(#[case] from: &str, #[case] to: &str, #[case] start: &
 
 #[rstest]
 #[case("", "f:1: no trajectory is found: it is empty. The formats read are")]
+#[case(
+    "joint_names: [a]\npoints:\n- {positions: [0], velocities: [1], time_from_start: 1}\n...\n",
+    "f:3: the trajectory is cut off: `...` follows"
+)]
+#[case("joint_names: [\"a\\e[0m\"]", "f:1: `a\\u{1b}[0m` is given; write a name without")]
 #[case("<robot/>", "f: no trajectory is found: it is XML")]
 #[case("!!python/object/apply:os.system [echo]", "f:1: no trajectory is found")]
 #[case("joint_names: []\npoints: []", "f:1: it has no joints or no points")]

@@ -22,6 +22,7 @@ use super::*;
 #[case::two_time_columns("sec,nanosec,a,b\n0,0,0,1\n1,500000000,0.25,-1.5\n")]
 #[case::units("t (ms),a [rad],b [mm]\n0,0,1000\n1500,0.25,-1500\n")]
 #[case::units_row("time,a,b\nms,rad,mm\n0,0,1000\n1500,0.25,-1500\n")]
+#[case::no_units("time,a,b\n-,-,-\n0,0,1\n1.5,0.25,-1.5\n")]
 #[case::remarks("time,a,,b,Note\n0,0,,1,\"go, slowly\"\n1.5,0.25,,-1.5\n")]
 fn every_form_gives_the_same_trajectory(#[case] text: &str) {
     assert_eq!(only(text).joints().to_data(), expected());

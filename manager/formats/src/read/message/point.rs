@@ -9,6 +9,7 @@ use crate::read::error::END_THE_LINE;
 
 const FIELDS: &[&str] =
     &["positions", "velocities", "accelerations", "effort", "time_from_start", "transforms"];
+const REST_VELOCITY: f64 = 1e-3;
 
 /// The arrays of a point, reused for the next.
 #[derive(Default)]
@@ -34,6 +35,7 @@ pub(super) struct Ending {
     previous: Time,
     last: Time,
     line: u32,
+    is_moving: bool,
 }
 
 impl Reader<'_> {
@@ -60,7 +62,9 @@ impl Reader<'_> {
             )
         })?;
         waypoint.time = time.total();
-        self.ending = Ending { previous: self.ending.last, last: time, line: waypoint.line };
+        let is_moving = velocities.iter().any(|velocity| velocity.abs() > REST_VELOCITY);
+        self.ending =
+            Ending { previous: self.ending.last, last: time, line: waypoint.line, is_moving };
         Ok(())
     }
 
@@ -68,11 +72,17 @@ impl Reader<'_> {
     pub(super) fn check_ending(&self) -> Result {
         /// Fewer nanoseconds than a millisecond have more likely lost digits than not.
         const IMPLAUSIBLE: std::ops::Range<u32> = 1..1_000_000;
-        let Ending { previous, last, line } = self.ending;
+        let Ending { previous, last, line, is_moving } = self.ending;
         let tail = self.events.tail();
         let (key, value) = tail.trim_end().rsplit_once(':').unwrap_or_default();
         let ends_in_number = value.trim().parse::<u32>().is_ok();
         match last.nanoseconds {
+            // YAML's mark for the end of a document is also people's for "and so on".
+            _ if is_moving && tail.trim_end().ends_with("\n...") => {
+                let remedy =
+                    "print it again with `--full-length` or, if it is whole, remove the dots";
+                Err(self.at(line).cut_off("`...` follows a point that is not at rest", remedy))
+            }
             None if previous.nanoseconds.is_some() && ends_in_number && key.contains("sec") => {
                 let remedy = "save it again or, if it is whole, add them";
                 Err(self.at(line).cut_off("the last point's time has no nanoseconds", remedy))

@@ -115,6 +115,9 @@ impl Reader<'_> {
         self.check_not_shortened(&value)?;
         let Token::Scalar(scalar) = &value.token else { return Err(self.wrong(&value, "a name")) };
         check_characters(&scalar.text).map_err(|problem| self.at(value.line).malformed(problem))?;
+        if scalar.text.trim().contains(char::is_control) {
+            return Err(self.wrong(&value, "a name without control characters"));
+        }
         Ok(scalar.text.trim().to_owned())
     }
 

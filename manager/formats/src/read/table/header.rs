@@ -12,8 +12,19 @@ use super::{
 };
 
 /// Headings of columns that are not part of the motion.
-const REMARKS: [&str; 9] =
-    ["index", "unnamed: 0", "#", "comment", "comments", "note", "notes", "label", "description"];
+const REMARKS: [&str; 11] = [
+    "index",
+    "unnamed: 0",
+    "#",
+    "comment",
+    "comments",
+    "note",
+    "notes",
+    "remark",
+    "remarks",
+    "label",
+    "description",
+];
 
 /// The header's place and form.
 #[derive(Clone, Copy)]
@@ -29,8 +40,8 @@ pub(super) fn headings(line: &str, delimiter: char) -> Vec<&str> {
 }
 
 pub(super) fn is_units(cells: &[&str]) -> bool {
-    let units = cells.iter().filter(|cell| !matches!(**cell, "" | "-"));
-    units.clone().next().is_some() && units.clone().all(|cell| label::is_unit(cell))
+    let mut units = cells.iter().filter(|cell| !matches!(**cell, "" | "-"));
+    !cells.is_empty() && units.all(|cell| label::is_unit(cell))
 }
 
 /// The delimiter by which `line` has a time column and another.

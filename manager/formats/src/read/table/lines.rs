@@ -60,7 +60,12 @@ pub(super) fn cells(line: &str, delimiter: char) -> Vec<&str> {
         quoted ^= mark == '"';
         !quoted && (mark == delimiter || delimiter == ' ' && mark == '\t')
     };
-    let mut cells: Vec<_> = line.split(separates).map(unquoted).collect();
+    let mut cells: Vec<_> = if delimiter == ' ' || line.contains('"') {
+        line.split(separates).map(unquoted).collect()
+    } else {
+        // The same, several times faster.
+        line.split(delimiter).map(str::trim).collect()
+    };
     if delimiter == ' ' {
         cells.retain(|cell| !cell.is_empty());
     }
@@ -80,9 +85,10 @@ pub(super) fn is_comment(line: &str) -> bool {
 
 /// Whether a line holds no data: it is blank, a comment, empty cells or a rule.
 pub(super) fn is_filler(line: &str) -> bool {
-    let is_rule = line.contains("---") || line.contains("===");
+    let is_rule = !line.starts_with(|mark: char| mark.is_ascii_digit())
+        && (line.contains("---") || line.contains("==="));
     let is_padding = |mark: char| {
-        mark.is_whitespace() || ",;|\"".contains(mark) || is_rule && "-=+:".contains(mark)
+        mark.is_whitespace() || ",;|\"".contains(mark) || "-=+:".contains(mark) && is_rule
     };
     // A spreadsheet's `#REF!` is a broken row, not a comment.
     let is_broken = || SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error));
