@@ -200,3 +200,27 @@ fn a_recheck_sees_only_what_has_changed() {
     assert!(collides(&with(&world, ball("new", [2.5, 0.0, 0.0])), &query));
     assert!(collides(&with(&world, held_ball(&["b"])), &query), "a new load hits an old obstacle");
 }
+
+#[rstest]
+#[case(4, -0.2, None)]
+#[case(4, -0.25, Some("link `s4` would collide with object `wall`"))]
+#[case(13, -0.01, Some("work limit"))]
+fn any_number_of_jobs_share_a_chain(
+    #[case] jobs: u64,
+    #[case] each: f64,
+    #[case] expected: Option<&str>,
+) {
+    let name = |slide: u64| format!("s{slide}");
+    let slides = (1..=jobs).map(|i| {
+        format!("<link name='s{}'/>", i - 1)
+            + &joint(&name(i - 1), &name(i), "prismatic", "0 0 0", "1 0 0")
+    });
+    let urdf = slides.collect::<String>() + &link(&name(jobs), BALL, "0 0 0");
+    let world = with(&world(&urdf, ""), ball("wall", [-1.0, 0.0, 0.0]));
+    let motions: Vec<_> = (1..=jobs).map(|job| motion(job, &[&name(job)], &[0.0, each])).collect();
+    let contact = check(&world, &query(motions[0].clone(), &motions[1..], &[]));
+    assert_eq!(contact.is_some(), expected.is_some());
+    assert!(
+        contact.zip(expected).is_none_or(|(c, text)| c.job.is_some() && c.message.contains(text))
+    );
+}

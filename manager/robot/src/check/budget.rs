@@ -58,3 +58,18 @@ impl<'a> Budget<'a> {
         self.spend(count / 64)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn work_ends_at_the_limit_or_when_it_is_abandoned() {
+        let abandon = AtomicBool::new(false);
+        let mut budget = Budget::new(&abandon);
+        assert!(budget.spend(MAX_STEPS).is_ok());
+        assert!(matches!(budget.spend(1), Err(Unproven::WorkLimit)));
+        abandon.store(true, Ordering::Relaxed);
+        assert!(matches!(Budget::new(&abandon).spend(0), Err(Unproven::Abandoned)));
+    }
+}

@@ -19,7 +19,7 @@ use crate::{
 pub(super) type Drivers = BTreeMap<Variable, (usize, usize)>;
 
 /// One of the elementary moves that joints consist of.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 enum Freedom {
     Slide(Vector),
     Turn(Vector),
@@ -63,6 +63,7 @@ impl Freedom {
     }
 }
 
+#[derive(Debug)]
 struct Step {
     /// What stands still between the step before and this one.
     before: Pose,
@@ -74,6 +75,7 @@ struct Step {
 }
 
 /// The moves that lie between a base link and a solid.
+#[derive(Debug)]
 pub(super) struct Chain {
     steps: Vec<Step>,
     /// From the last step to the solid.
@@ -172,5 +174,74 @@ impl Chain {
             centre = *start * centre;
         }
         (f64::min(slack, drift), travel)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::{collection::vec, prelude::*};
+
+    use super::*;
+
+    /// Each step has four variables, of which only a quaternion uses more than the first.
+    const WIDTH: usize = 4;
+    const PATHS: usize = 2;
+
+    fn vector() -> impl Strategy<Value = Vector> {
+        // Steps in one plane, or with no offset, come nearest to the bounds.
+        prop_oneof![
+            Just(Vector::ZERO),
+            Just(Vector::X),
+            [-1.0..1.0, -1.0..1.0, -1.0..1.0].prop_map(Vector::from)
+        ]
+    }
+
+    fn chain() -> impl Strategy<Value = Chain> {
+        let freedoms = [
+            Freedom::Slide(Vector::X),
+            Freedom::Turn(Vector::Z),
+            Freedom::Turn(Vector::Y),
+            Freedom::Tumble,
+        ];
+        let step = (vector(), prop::sample::select(freedoms.to_vec()), 0..PATHS);
+        (vec(step, 1..=3), vector()).prop_map(|(steps, centre)| {
+            let steps = steps.into_iter().enumerate().map(|(index, (offset, freedom, path))| {
+                Step { before: Pose::from_translation(offset), freedom, path, at: index * WIDTH }
+            });
+            let paths = (0..PATHS).collect();
+            Chain { steps: steps.collect(), after: Pose::IDENTITY, paths, centre, radius: 0.0 }
+        })
+    }
+
+    fn numbers(size: f64) -> impl Strategy<Value = Vec<f64>> {
+        vec(prop_oneof![Just(0.0), -size..size], 3 * WIDTH)
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(4000))]
+
+        #[test]
+        fn a_point_stays_within_its_sweep(
+            chain in chain(),
+            (mut start, change, stray) in (numbers(0.5), numbers(0.5), prop_oneof![numbers(1e-9), numbers(0.05)]),
+            shares in [0.0..1.0, 0.0..1.0],
+        ) {
+            start.iter_mut().skip(WIDTH - 1).step_by(WIDTH).for_each(|w| *w += 1.0);
+            let end: Vec<f64> = start.iter().zip(&change).map(|(a, b)| a + b).collect();
+            let deviation: Vec<f64> = stray.iter().map(|by| by.abs()).collect();
+            let chord = Chord { start: &start, end: &end, deviation: &deviation };
+            let sweep = chain.sweep(&[chord; PATHS]).unwrap();
+
+            let point = chain.steps.iter().rfold(chain.centre, |point, step| {
+                let value = |i: usize| start[i] + change[i] * shares[step.path] + stray[i];
+                let values: Vec<f64> = (step.at..step.at + WIDTH).map(value).collect();
+                step.before * step.freedom.pose(&values) * point
+            });
+            let corner = |index: usize| sweep.corners[index].place(chain.centre);
+            let [low, high] = [0, 2].map(|i| corner(i).lerp(corner(i + 1), shares[0]));
+            let off_hull = point.distance(low.lerp(high, shares[1])).min(point.distance(corner(0)));
+            prop_assert!(off_hull <= sweep.slack + 1e-12, "{off_hull} > {}", sweep.slack);
+            prop_assert!(point.distance(corner(3)) <= sweep.travel.iter().sum::<f64>() + 1e-12);
+        }
     }
 }

@@ -259,3 +259,69 @@ impl<'a> Spans<'a> {
 fn distance_squared(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
 }
+
+#[cfg(test)]
+mod tests {
+    use std::{collections::BTreeMap, sync::atomic::AtomicBool};
+
+    use proptest::{collection::vec, prelude::*};
+    use tem_core::{JobId, Leg, Motion};
+    use tem_plugin_api::{Header, Interpolation, Part, TrackData, Trajectory};
+
+    use super::{super::state::State, *};
+
+    fn vehicle() -> Robot {
+        let urdf = tempfile::NamedTempFile::new().unwrap();
+        let joint = "<joint name='j' type='planar'><parent link='a'/><child link='b'/></joint>";
+        let text = format!("<robot><link name='a'/><link name='b'/>{joint}</robot>");
+        std::fs::write(&urdf, text).unwrap();
+        Robot::load(urdf.path(), None, &[]).unwrap()
+    }
+
+    fn quintics() -> impl Strategy<Value = Part> {
+        let row = (-1.0..1.0, -3.0..3.0, -40.0..40.0);
+        vec([row.clone(), row], 2..5).prop_map(|points: Vec<[(f64, f64, f64); 2]>| {
+            let cells = points.as_flattened().iter();
+            let track = TrackData {
+                names: vec!["j/x".into(), "j/y".into()],
+                times: (0..points.len()).map(|point| point as f64).collect(),
+                positions: cells.clone().map(|cell| cell.0).collect(),
+                velocities: cells.clone().map(|cell| cell.1).collect(),
+                accelerations: cells.map(|cell| cell.2).collect(),
+                efforts: Vec::new(),
+            };
+            Part::whole(Trajectory::new(Header::default(), track, TrackData::default()).unwrap())
+        })
+    }
+
+    /// Whether one point of the chord is within the deviation of `point` in every variable.
+    fn covers(chord: Chord, point: [f64; 2]) -> bool {
+        let (first, last) = (0..2).fold((0f64, 1f64), |(first, last), v| {
+            let [a, b] = [-1.0, 1.0].map(|side| {
+                let edge = point[v] + side * (chord.deviation[v] + 1e-9);
+                (edge - chord.start[v]) / (chord.end[v] - chord.start[v])
+            });
+            (first.max(a.min(b)), last.min(a.max(b)))
+        });
+        first <= last
+    }
+
+    proptest! {
+        #[test]
+        fn every_level_of_spans_covers_the_path(part in quintics(), from in 0.0..0.9) {
+            let (robot, never) = (vehicle(), AtomicBool::new(false));
+            let (state, budget) = (State::new(&robot, &BTreeMap::new()).unwrap(), &mut Budget::new(&never));
+            let leg = Leg { step: 0, from, parts: vec![(part.clone(), Interpolation::Spline)] };
+            let motion = Motion { job: JobId(1), legs: vec![leg] };
+            let path = Path::new(&robot, &motion, &state, budget).unwrap();
+            let (mut spans, mut level) = (Spans::new(&robot, path, budget).unwrap(), vec![WHOLE]);
+            for _ in 0..5 {
+                for time in (0..=60).map(|i| from + (part.duration() - from) * f64::from(i) / 60.0) {
+                    let point = [0, 1].map(|joint| part.sample(joint, time).position);
+                    prop_assert!(level.iter().any(|&span| covers(spans.chord(span), point)), "at {time}");
+                }
+                level = level.iter().flat_map(|&span| spans.halves(span, budget).unwrap()).collect();
+            }
+        }
+    }
+}

@@ -101,7 +101,9 @@ fn slab_exists(inside: CsoPoint, gap: f64, lowest: impl Fn(Vector) -> CsoPoint) 
             return true;
         }
         if !simplex.add_point(point) {
-            return false;
+            // The simplex has become too thin to grow. Giving up here would refuse a clear path.
+            simplex.reset(CsoPoint::single_point(nearest));
+            simplex.add_point(point);
         }
         nearest = simplex.project_origin_and_reduce();
     }
