@@ -23,7 +23,7 @@ pub struct World {
 impl World {
     /// Loads the robot's collision meshes. The scene is empty.
     pub fn new(robot: Arc<Robot>) -> Result<Self, RobotError> {
-        let mut maker = SolidMaker::new(&robot.locator, robot.locator.urdf_folder());
+        let mut maker = SolidMaker::new(robot.locator.beside_urdf());
         let solids = robot.links.iter().map(|link| {
             link.collisions.iter().map(|collision| solid(&mut maker, link, collision)).collect()
         });

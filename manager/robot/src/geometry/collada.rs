@@ -9,7 +9,11 @@ use parry3d_f64::{
     math::Vector,
 };
 
-use super::{MAX_TRIANGLES, mesh_file::MAX_BYTES, too_many_triangles};
+use super::{
+    MAX_TRIANGLES,
+    mesh_file::{MAX_BYTES, fan},
+    too_many_triangles,
+};
 use crate::{
     RobotError,
     xml::{Element, Source},
@@ -184,25 +188,23 @@ fn triangulate(
     corners: &[Vector],
     out: &mut Vec<Triangle>,
 ) -> Result<(), RobotError> {
-    let mut fan = |polygon: &[Vector]| {
-        out.extend(polygon.windows(2).skip(1).map(|side| [polygon[0], side[0], side[1]]));
-    };
+    let mut add = |polygon: &[Vector]| out.extend(fan(polygon));
     let mismatch = || surface.invalid(format!("the indexes of <{}> are cut off", surface.tag()));
     match surface.tag() {
         "triangles" if !corners.len().is_multiple_of(3) => return Err(mismatch()),
-        "triangles" => corners.chunks(3).for_each(fan),
+        "triangles" => corners.chunks(3).for_each(add),
         "polylist" => {
             let mut rest = corners;
             for count in list::<usize>(surface.required_child("vcount")?)? {
-                fan(rest.split_off(..count).ok_or_else(mismatch)?);
+                add(rest.split_off(..count).ok_or_else(mismatch)?);
             }
         }
         "tristrips" => {
             for (index, three) in corners.windows(3).enumerate() {
-                fan(&[three[index % 2], three[1 - index % 2], three[2]]);
+                add(&[three[index % 2], three[1 - index % 2], three[2]]);
             }
         }
-        _ => fan(corners),
+        _ => add(corners),
     }
     Ok(())
 }

@@ -7,12 +7,7 @@ mod mesh;
 mod mesh_file;
 mod separation;
 
-use std::{
-    collections::HashMap,
-    f64::consts::FRAC_PI_2,
-    path::{Path, PathBuf},
-    sync::Arc,
-};
+use std::{collections::HashMap, f64::consts::FRAC_PI_2, path::PathBuf, sync::Arc};
 
 pub(crate) use form::{Form, Node};
 use mesh::Mesh;
@@ -22,7 +17,7 @@ use parry3d_f64::{
 };
 pub(crate) use separation::{Hull, Placement, apart};
 
-use crate::{MeshSource, Shape, model::Locator, shape::MAX_LENGTH};
+use crate::{MeshSource, Shape, model::Finder, shape::MAX_LENGTH};
 
 /// How far a plane reaches from the point nearest to its frame's origin, in m.
 const PLANE_REACH: f64 = 1e4;
@@ -38,16 +33,14 @@ pub(crate) struct Solid {
 
 /// Checks shapes and turns them into solids. A file that is named twice is read once.
 pub(crate) struct SolidMaker<'a> {
-    locator: &'a Locator,
-    folder: &'a Path,
+    finder: Finder<'a>,
     files: HashMap<(PathBuf, [u64; 3]), Arc<Form>>,
     triangles: usize,
 }
 
 impl<'a> SolidMaker<'a> {
-    /// File names are relative to `folder`.
-    pub(crate) fn new(locator: &'a Locator, folder: &'a Path) -> Self {
-        Self { locator, folder, files: HashMap::new(), triangles: 0 }
+    pub(crate) fn new(finder: Finder<'a>) -> Self {
+        Self { finder, files: HashMap::new(), triangles: 0 }
     }
 
     pub(crate) fn make(&mut self, mut pose: Pose, shape: &Shape) -> Result<Solid, String> {
@@ -102,7 +95,7 @@ impl<'a> SolidMaker<'a> {
         if !scale.iter().all(|factor| factor.is_normal()) {
             return Err(format!("the scale is {scale:?}; use finite numbers other than 0"));
         }
-        let key = (self.locator.find(name, self.folder)?, scale.map(f64::to_bits));
+        let key = (self.finder.find(name)?, scale.map(f64::to_bits));
         if let Some(form) = self.files.get(&key) {
             return Ok(form.clone());
         }

@@ -1,6 +1,7 @@
 //! Finds the file that a mesh's name stands for.
 
 use std::{
+    collections::HashMap,
     env, fs,
     path::{Path, PathBuf},
 };
@@ -31,13 +32,28 @@ impl Locator {
         Self { urdf_folder: urdf.parent().unwrap_or(Path::new("")).to_owned(), roots }
     }
 
-    pub(crate) fn urdf_folder(&self) -> &Path {
-        &self.urdf_folder
+    /// Finds names that are relative to the URDF.
+    pub(crate) fn beside_urdf(&self) -> Finder<'_> {
+        Finder { folder: &self.urdf_folder, ..self.in_working_directory() }
     }
 
-    /// The file called `name`, which may be relative to `folder`; or what the user can do.
-    pub(crate) fn find(&self, name: &str, folder: &Path) -> Result<PathBuf, String> {
-        let name = name.replace('\\', "/");
+    pub(crate) fn in_working_directory(&self) -> Finder<'_> {
+        Finder { roots: &self.roots, folder: Path::new(""), packages: HashMap::new() }
+    }
+}
+
+/// Finds the files of one robot or one update, and searches for each package once.
+pub(crate) struct Finder<'a> {
+    roots: &'a [PathBuf],
+    folder: &'a Path,
+    /// By root and name.
+    packages: HashMap<(&'a Path, String), Option<PathBuf>>,
+}
+
+impl Finder<'_> {
+    /// The file called `name`, or what the user can do.
+    pub(crate) fn find(&mut self, name: &str) -> Result<PathBuf, String> {
+        let (name, folder) = (name.replace('\\', "/"), self.folder);
         let path = match name.split_once("://") {
             Some(("package" | "model", rest)) => return self.in_package(&name, rest),
             Some(("file", path)) => folder.join(path),
@@ -52,11 +68,15 @@ impl Locator {
         Err(format!("there is no file {}; correct the name `{name}`", path.display()))
     }
 
-    fn in_package(&self, name: &str, rest: &str) -> Result<PathBuf, String> {
+    fn in_package(&mut self, name: &str, rest: &str) -> Result<PathBuf, String> {
         let (package, file) = rest.trim_start_matches('/').split_once('/').unwrap_or((rest, ""));
         let file = file.trim_start_matches('/');
         let mut lacking = None;
-        for folder in self.roots.iter().filter_map(|root| find_package(root, package)) {
+        for root in self.roots {
+            let known = self.packages.entry((root, package.to_owned()));
+            let Some(folder) = known.or_insert_with(|| find_package(root, package)).clone() else {
+                continue;
+            };
             if folder.join(file).is_file() {
                 return Ok(folder.join(file));
             }

@@ -12,7 +12,7 @@ use std::{
 };
 
 pub(crate) use joint::{Joint, Mimic};
-pub(crate) use locate::Locator;
+pub(crate) use locate::{Finder, Locator};
 use parry3d_f64::math::Pose;
 use tem_core::JointTable;
 use tem_plugin_api::Group;

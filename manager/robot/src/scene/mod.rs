@@ -5,7 +5,6 @@ mod written;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    path::Path,
     sync::Arc,
 };
 
@@ -76,7 +75,7 @@ impl Scene {
             next.objects.remove(&id);
         }
         check_shape_count(update.add.iter().map(|object| object.shapes.len()))?;
-        let mut maker = SolidMaker::new(&robot.locator, Path::new(""));
+        let mut maker = SolidMaker::new(robot.locator.in_working_directory());
         for written in &update.add {
             let object = Object::new(robot, &mut maker, written, next.revision);
             let object = object.map_err(|problem| invalid(written, problem))?;
