@@ -3,18 +3,20 @@
 mod block;
 pub(crate) mod kinds;
 pub(crate) mod ros2_control;
+mod unread;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use block::BlockReader;
 pub(crate) use block::{Block, Entry};
 use tem_core::DeadlineOverride;
+use unread::Unread;
 
 use crate::{
     ConfigError,
     error::{Warnings, listing},
-    keys::{NAMES, SIMPLE_BLOCK},
-    managers::{self, FAKE, ROS2_CONTROL},
+    keys::NAMES,
+    managers::{self, FAKE},
     merged::{Item, Merged},
     settings,
 };
@@ -72,9 +74,8 @@ impl Controllers {
             this.blocks.insert(item.name().to_owned(), block);
         }
         warn_of_overlaps(in_use.iter().flat_map(|key| &this.blocks[*key].controllers), warnings);
-        if managers.iter().any(|name| name == ROS2_CONTROL) && !in_use.contains(&SIMPLE_BLOCK) {
-            dropped.extend(this.unread_by_ros2_control(merged, warnings));
-        }
+        let unread = Unread { controllers: &this, merged, managers, in_use: &in_use };
+        dropped.extend(unread.report(warnings));
         Ok((this, dropped))
     }
 
@@ -95,28 +96,6 @@ impl Controllers {
             }
         }
         Ok(())
-    }
-
-    fn unread_by_ros2_control(
-        &self,
-        merged: &Merged,
-        warnings: &mut Warnings,
-    ) -> Vec<DroppedEntry> {
-        let why = format!(
-            "`{SIMPLE_BLOCK}` is not read, since the ros2_control manager asks the robot for its \
-             controllers; to use it, set moveit_controller_manager to `simple`"
-        );
-        if let Some(block) = merged.get(SIMPLE_BLOCK) {
-            warnings.add(&block.origin(), &why);
-        }
-        let entries =
-            self.blocks.get(SIMPLE_BLOCK).into_iter().flat_map(|block| &block.controllers);
-        let dropped = |entry: &Entry| DroppedEntry {
-            name: entry.name.clone(),
-            joints: entry.joints.clone(),
-            why: why.clone(),
-        };
-        entries.map(dropped).collect()
     }
 }
 

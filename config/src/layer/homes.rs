@@ -23,19 +23,24 @@ pub(super) fn open_namespaces(layers: &mut [Layer], warnings: &mut Warnings) {
     if !layers.iter().filter_map(selected_by).flatten().all(|block| managers::is_bundled(&block)) {
         return;
     }
+    let namespaces: Vec<_> = layers.iter().filter_map(|layer| namespace_in(&layer.map)).collect();
     for Layer { origin, map } in layers {
-        let mut lists = map.iter().filter(|(_, tree)| tree.has(LIST) || tree.has(NAMES));
-        let (Some((key, tree)), None) = (lists.next(), lists.next()) else { continue };
-        let is_moveits = |(name, entry)| is_real(entry) || is_fake(name, entry);
-        if !managers::is_bundled(key)
-            && !map.contains_key(LIST)
-            && !map.contains_key(NAMES)
-            && tree.map().is_some_and(|block| entries(block).all(is_moveits))
-            && let Some(tree) = map.remove(&key.clone())
-        {
+        for tree in namespaces.iter().filter_map(|key| map.remove(key)).collect::<Vec<_>>() {
             Reporter { origin, warnings }.join_all(map, tree.into_map());
         }
     }
+}
+
+/// The key of the one block that has a list, if its entries are MoveIt's.
+fn namespace_in(map: &Map) -> Option<String> {
+    let has_list = |block: &Map| block.contains_key(LIST) || block.contains_key(NAMES);
+    let blocks = map.iter().filter_map(|(key, tree)| Some((key, tree.map()?)));
+    let mut lists = blocks.filter(|(_, block)| has_list(block));
+    let (Some((key, block)), None) = (lists.next(), lists.next()) else { return None };
+    let is_moveits = |(name, entry): (&str, &Tree)| entry.has(ACTION_NS) || is_fake(name, entry);
+    let shows_kind = entries(block).next().is_some() || names(block).next().is_none();
+    let fits = shows_kind && entries(block).all(is_moveits);
+    (fits && !managers::is_bundled(key) && !has_list(map)).then(|| key.clone())
 }
 
 /// The listed controllers that have an entry, in either shape.

@@ -6,7 +6,7 @@ use super::{Kind, Map, Reporter, Tree};
 use crate::{
     ConfigError,
     keys::{self, EXECUTION, LIST, NAMES},
-    managers::{FAKE, SIMPLE},
+    managers::{FAKE, ROS2_CONTROL, SIMPLE},
     settings,
 };
 
@@ -14,6 +14,14 @@ pub(super) fn normalise(map: &mut Map, reporter: &mut Reporter<'_>) -> Result<()
     check_blocks(map, reporter)?;
     reporter.rename(map, SIMPLE, keys::SIMPLE_BLOCK);
     reporter.rename(map, keys::MOVEIT_FAKE_BLOCK, FAKE);
+    for key in [keys::SIMPLE_BLOCK, FAKE, ROS2_CONTROL] {
+        // Some files write a manager's block as if it were a node's.
+        if let Some(block) = map.get_mut(key).and_then(Tree::map_mut)
+            && let Some(parameters) = block.remove(keys::PARAMETERS)
+        {
+            reporter.join_all(block, parameters.into_map());
+        }
+    }
     gather_settings(map, reporter);
     let planning = map.get_mut(keys::PLANNING).and_then(Tree::map_mut);
     if let Some(limits) = planning.and_then(|planning| planning.remove(keys::JOINT_LIMITS)) {

@@ -58,7 +58,7 @@ fn collect(map: Map, path: &str, line: u32, scopes: &mut Vec<Scope>) {
 
 fn is_wrapper(key: &str, tree: &Tree) -> bool {
     let Some(map) = tree.map() else { return false };
-    if keys::MARKERS.contains(&key) || managers::is_bundled(key) && !holds_wrapped(map) {
+    if keys::MARKERS.contains(&key) || managers::is_bundled(key) {
         return false;
     }
     let node = key.rsplit('/').next().unwrap_or_default();

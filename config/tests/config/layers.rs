@@ -53,6 +53,12 @@ fn a_variable_reaches_any_name(#[case] name: &str, #[case] key: &str) {
     assert!(setup(sources).controllers[0].default);
 }
 
+#[rstest]
+fn an_assignment_may_repeat_the_files_wrapper(#[values("my_robot", "move_group")] wrapper: &str) {
+    let sources = file(&wrapped(&[wrapper], LISTED)).set(format!("{wrapper}.arm.default=true"));
+    assert!(setup(sources).controllers[0].default);
+}
+
 #[test]
 fn a_variable_that_fits_two_names_is_refused() {
     let sources = file("controller_names: [Arm, arm]").env(variable("TEM_ARM__DEFAULT", "true"));

@@ -64,6 +64,17 @@ fn a_likely_mistake_is_a_warning(#[case] text: &str, #[case] part: &str) {
     assert!(warnings.iter().any(fits), "{warnings:#?}");
 }
 
+#[rstest]
+#[case(file(NESTED).set("moveit_controller_manager=ur"), "a.yaml:2: `moveit_simple_controller_manager` lists")]
+#[case(
+    file(&BARE.replace("controller_names: [arm]", "moveit_controller_manager: simple")),
+    "a.yaml:2: `arm` is not read, since nothing lists it"
+)]
+#[case(file(BARE).set("amr.default=true"), "--set amr.default=true: `amr` is no block or controller")]
+fn what_no_plugin_will_see_is_a_warning(#[case] sources: Sources, #[case] start: &str) {
+    assert_warns(&load(sources), start);
+}
+
 #[test]
 fn the_last_repeat_wins_and_warns_only_if_it_differs() {
     assert_eq!(load(file(&format!("{NESTED}    action_ns: go"))).warnings, [""; 0]);

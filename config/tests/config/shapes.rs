@@ -41,6 +41,7 @@ fn every_shape_in_every_wrapper_means_the_same(
     "controller_names: [arm]\n---\nsimple.arm.joints: [j1, j2]\n\
      arm: {type: FollowJointTrajectory, action_ns: go}\n---\n"
 )]
+#[case::block_as_node(&wrapped(&["moveit_simple_controller_manager", "ros__parameters"], BARE))]
 #[case::json(&json!({"controller_list": [arm()]}).to_string())]
 fn other_spellings_mean_the_same(#[case] text: &str) {
     assert_eq!(described(&setup(file(text)).controllers), json!([arm()]));
@@ -120,6 +121,7 @@ fn substitutions_fill_keys_and_values_but_not_comments() {
 #[case("controller_list: [{name: fake_a, joints: [j]}, {name: b, type: GripperCommand}]", "simple")]
 #[case(&format!("{LISTED}fake: {{controller_names: [a], a: {{joints: [j]}}}}"), "simple")]
 #[case("acme: {controller_names: [a], a: {host: robot.example, joints: [j]}}", "acme")]
+#[case("ur: {controller_names: [a], a: {type: FollowJointTrajectory, joints: [j]}}", "ur")]
 #[case("controller_manager: {ros__parameters: {update_rate: 100}}", "ros2_control")]
 fn the_manager_is_inferred_aloud(#[case] text: &str, #[case] manager: &str) {
     let config = load(file(text));
