@@ -40,6 +40,7 @@ fn columns_are_matched_by_joint(#[case] text: &str) {
 
 #[rstest]
 #[case("time,S,L,T", &["S", "L", "T"])]
+#[case("time,thumb,index,ring", &["thumb", "index", "ring"])]
 #[case("t,1,2,3", &["1", "2", "3"])]
 #[case("time,q[0],q[1],grip_pos", &["q[0]", "q[1]", "grip_pos"])]
 fn odd_joint_names_stay_whole(#[case] header: &str, #[case] names: &[&str]) {

@@ -12,19 +12,10 @@ use super::{
 };
 
 /// Headings of columns that are not part of the motion.
-const REMARKS: [&str; 11] = [
-    "index",
-    "unnamed: 0",
-    "#",
-    "comment",
-    "comments",
-    "note",
-    "notes",
-    "remark",
-    "remarks",
-    "label",
-    "description",
-];
+const REMARKS: [&str; 8] =
+    ["comment", "comments", "note", "notes", "remark", "remarks", "label", "description"];
+/// Headings of a first column that numbers the rows. Further on, `index` is a finger.
+const ROW_NUMBERS: [&str; 4] = ["", "index", "unnamed: 0", "#"];
 
 /// The header's place and form.
 #[derive(Clone, Copy)]
@@ -177,9 +168,9 @@ impl Header<'_> {
             });
         }
         let role = |(column, heading): (usize, &&str)| match heading.to_lowercase().as_str() {
-            "" if column > 0 => Ok(Some(Role::Blank)),
-            // A data frame's index has no heading.
-            lower if lower.is_empty() || REMARKS.contains(&lower) => Ok(Some(Role::Remark)),
+            lower if column == 0 && ROW_NUMBERS.contains(&lower) => Ok(Some(Role::Remark)),
+            lower if REMARKS.contains(&lower) => Ok(Some(Role::Remark)),
+            "" => Ok(Some(Role::Blank)),
             _ if times.binary_search(&column).is_ok() => self.time_role(column).map(Some),
             _ => Ok(None),
         };
