@@ -12,6 +12,10 @@ use crate::{
 
 /// Less movement along the path than this is no progress.
 const MIN_MOVE: f64 = 2e-4;
+/// Distances that differ by less than this are equal.
+const NOISE: f64 = 2e-5;
+/// A robot this near to the path is on it.
+const ON_PATH: f64 = 2e-3;
 /// The look-ahead's first and longest step in trajectory time, and its most steps.
 const FIRST_STEP: f64 = 0.01;
 const LONGEST_STEP: f64 = 0.25;
@@ -29,6 +33,8 @@ pub(super) struct Tracker {
     circular: Vec<bool>,
     /// The trajectory time reached. It never goes back.
     time: f64,
+    /// The path stands still from `time` to here, so the look-ahead can begin beyond a long dwell.
+    still_until: f64,
     /// The path's pose when progress was last seen.
     anchor: Vec<f64>,
     /// The arrival of the last measurement that was used.
@@ -49,7 +55,7 @@ impl Tracker {
         let circular = part.joint_names().map(|joint| is_circular(joint, model)).collect();
         let (anchor, seen, has_moved) = (Vec::new(), None, false);
         let mut tracker =
-            Self { part, interpolation, start, circular, time: 0.0, anchor, seen, has_moved };
+            Self { part, interpolation, start, circular, time: 0.0, still_until: 0.0, anchor, seen, has_moved };
         tracker.anchor = tracker.pose(0.0);
         tracker
     }
@@ -69,7 +75,7 @@ impl Tracker {
 
     pub fn is_at_end(&self) -> bool {
         self.is_measuring()
-            && distance(&self.anchor, &self.pose(self.part.duration())) < 5.0 * MIN_MOVE
+            && distance(&self.anchor, &self.pose(self.part.duration())) < ON_PATH
     }
 
     /// Follows the newest measurement. Returns whether the robot has made progress.
@@ -86,7 +92,7 @@ impl Tracker {
             None => here[index],
         };
         let measured: Vec<f64> = self.part.joint_names().enumerate().map(measure).collect();
-        self.time = self.nearest_ahead(here, &measured);
+        self.time = self.nearest_ahead(&here, &measured);
         let pose = self.pose(self.time);
         let moved = distance(&pose, &self.anchor) >= MIN_MOVE;
         if moved {
@@ -111,22 +117,26 @@ impl Tracker {
     }
 
     /// The earliest time from now on at which the path comes nearest to `measured`.
-    fn nearest_ahead(&self, mut from: Vec<f64>, measured: &[f64]) -> f64 {
-        let mut best = (self.time, distance(&from, measured));
+    fn nearest_ahead(&mut self, here: &[f64], measured: &[f64]) -> f64 {
+        let mut best = (self.time, distance(here, measured));
         let mut reach = REACH * best.1;
-        let (mut time, mut step) = (self.time, FIRST_STEP);
+        let (mut time, mut step) = (self.time.max(self.still_until), FIRST_STEP);
+        let mut from = self.pose(time);
         for _ in 0..MAX_STEPS {
             if reach <= 0.0 || time >= self.part.duration() {
                 break;
             }
             let next = (time + step).min(self.part.duration());
             let to = self.pose(next);
+            if time <= self.time.max(self.still_until) && distance(here, &to) < NOISE {
+                self.still_until = next;
+            }
             let (fraction, gap) = project(measured, &from, &to);
-            if gap < best.1 - MIN_MOVE / 10.0 {
+            // A later stretch has to be clearly nearer, or the way back along the same line would
+            // pass for the way out.
+            if gap < best.1 - NOISE {
                 best = (time + fraction * (next - time), gap);
-                // A later stretch has to be clearly nearer, or the way back along the same line
-                // would pass for the way out.
-                if fraction < 1.0 && gap < 10.0 * MIN_MOVE {
+                if fraction < 1.0 && gap < ON_PATH {
                     break;
                 }
             }

@@ -2,7 +2,7 @@
 
 use std::{
     collections::VecDeque,
-    time::{Duration, Instant},
+    time::{Duration, Instant, SystemTime},
 };
 
 use parking_lot::{Condvar, Mutex};
@@ -34,13 +34,15 @@ struct Queue {
 
 pub(crate) struct Inbox {
     origin: Instant,
+    /// The wall clock at `origin`.
+    pub started: SystemTime,
     queue: Mutex<Queue>,
     changed: Condvar,
 }
 
 impl Inbox {
     pub fn new() -> Self {
-        Self { origin: Instant::now(), queue: Mutex::default(), changed: Condvar::new() }
+        Self { origin: Instant::now(), started: SystemTime::now(), queue: Mutex::default(), changed: Condvar::new() }
     }
 
     pub fn elapsed(&self) -> Duration {

@@ -11,7 +11,7 @@ use std::{
     collections::{BTreeMap, HashMap},
     sync::{Arc, mpsc::SyncSender},
     task::Waker,
-    time::{Duration, Instant, SystemTime},
+    time::{Duration, Instant},
 };
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
@@ -49,7 +49,6 @@ pub(crate) struct Engine {
     pub checkers: Vec<Checker>,
     inbox: Arc<Inbox>,
     notifier: Arc<Notifier>,
-    started: SystemTime,
     wakers: Vec<Waker>,
     /// Something changed that a caller may be waiting for.
     has_news: bool,
@@ -70,7 +69,6 @@ impl Engine {
             checkers: Vec::new(),
             inbox,
             notifier,
-            started: SystemTime::now(),
             wakers: Vec::new(),
             has_news: false,
         }
@@ -198,7 +196,7 @@ impl Engine {
     }
 
     fn publish(&mut self, at: Duration, what: impl Fn() -> Observed) {
-        let time = self.started + at;
+        let time = self.inbox.started + at;
         self.feeds.retain(|feed| feed.offer(time, what()));
     }
 }

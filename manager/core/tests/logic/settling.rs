@@ -1,0 +1,110 @@
+//! Success means at rest, at the goal.
+
+use rstest::rstest;
+use tem_core::{
+    Reason, Status,
+    scheduler::{Input, JobState},
+};
+use tem_plugin_api::{Event, Outcome};
+
+use crate::rig::{Rig, controller, path, reach, two_controllers};
+
+#[rstest]
+#[case::at_rest(1.0, -0.02, None)]
+#[case::moving(1.0, -0.5, Some("`a` at 0.5"))]
+#[case::short_of_the_goal(0.9, 0.0, Some("`a` is at 0.9"))]
+fn a_controllers_word_is_not_enough(
+    #[case] position: f64,
+    #[case] velocity: f64,
+    #[case] complaint: Option<&str>,
+) {
+    let mut rig = Rig::new(two_controllers());
+    let job = rig.start(reach(&["a"]));
+    rig.measure("a", position, velocity);
+    rig.finish("arm", Outcome::Succeeded);
+    let Some(complaint) = complaint else { return rig.assert_succeeded(job) };
+    rig.pass(1.999);
+    assert_eq!(rig.scheduler.progress(job).unwrap().state, JobState::Settling);
+    rig.pass(0.001);
+    assert_eq!(rig.assert_ended(job, Reason::NotSettled, &[complaint]).status, Status::Failed);
+}
+
+#[test]
+fn a_robot_that_comes_to_rest_in_time_succeeds() {
+    let mut rig = Rig::new(two_controllers());
+    let job = rig.start(reach(&["a"]));
+    rig.measure("a", 0.95, 0.5);
+    rig.finish("arm", Outcome::Succeeded);
+    rig.pass(1.0);
+    rig.measure("a", 1.0, 0.0);
+    rig.assert_succeeded(job);
+}
+
+#[rstest]
+#[case::long_motion(1.0)]
+#[case::instant_motion(0.01)]
+fn a_state_from_before_the_motion_proves_nothing(#[case] duration: f64) {
+    let mut rig = Rig::new(two_controllers());
+    rig.measure("a", 0.0, 0.0);
+    rig.robot.clear();
+    rig.pass(0.01);
+    let job = rig.start(path(&["a"], &[(0.0, 0.0), (0.5, 1.0), (1.0, 0.0)]));
+    rig.pass(duration);
+    rig.post(Event::Finished {
+        goal: rig.goal("arm").id,
+        outcome: Outcome::Succeeded,
+        text: String::new(),
+    });
+    rig.pass(2.0);
+    rig.assert_ended(job, Reason::NotSettled, &["no fresh state of `a`"]);
+}
+
+#[test]
+fn without_velocities_rest_is_judged_from_positions() {
+    let mut rig = Rig::new(two_controllers());
+    rig.reports_velocities = false;
+    let job = rig.start(reach(&["a"]));
+    rig.measure("a", 0.985, 0.0);
+    rig.finish("arm", Outcome::Succeeded);
+    for position in [0.99, 0.995, 1.0, 1.0] {
+        assert!(rig.result(job).is_none());
+        rig.measure("a", position, 0.0);
+        rig.pass(0.1);
+    }
+    rig.assert_succeeded(job);
+}
+
+#[rstest]
+#[case::gripper(|rig: &mut Rig| {
+    let mut gripper = controller("arm", &["a"]);
+    gripper.capabilities.may_stop_short = true;
+    *rig = Rig::new(vec![gripper]);
+})]
+#[case::no_goal_check(|rig: &mut Rig| rig.settings.allowed_goal_tolerance = 0.0)]
+#[case::no_waiting(|rig: &mut Rig| rig.settings.wait_for_trajectory_completion = false)]
+#[case::never_measured(|rig: &mut Rig| {
+    rig.settings.allowed_start_tolerance = 0.0;
+    rig.robot.clear();
+})]
+fn stopping_short_can_be_allowed(#[case] arrange: fn(&mut Rig)) {
+    let mut rig = Rig::new(two_controllers());
+    arrange(&mut rig);
+    let job = rig.start(reach(&["a"]));
+    rig.finish("arm", Outcome::Succeeded);
+    rig.assert_succeeded(job);
+}
+
+#[rstest]
+#[case::stops(0.0, Reason::Cancelled)]
+#[case::coasts_on(0.5, Reason::CancelUnconfirmed)]
+fn a_cancelled_job_ends_when_the_robot_has_stopped(#[case] velocity: f64, #[case] reason: Reason) {
+    let mut rig = Rig::new(two_controllers());
+    let job = rig.start(reach(&["a"]));
+    rig.measure("a", 0.3, 1.0);
+    rig.handle(Input::Cancel(job));
+    rig.finish("arm", Outcome::Cancelled);
+    assert!(rig.result(job).is_none());
+    rig.measure("a", 0.4, velocity);
+    rig.pass(2.0);
+    rig.assert_ended(job, reason, &[]);
+}

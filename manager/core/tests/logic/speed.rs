@@ -1,0 +1,119 @@
+//! Pause, resume and speed.
+
+use rstest::rstest;
+use tem_core::{
+    JobId, Reason, Request,
+    scheduler::{Call, DriverCall, Input, JobState, SpeedChange, SpeedError},
+};
+use tem_plugin_api::{Error, Outcome};
+
+use crate::rig::{DRIVER, Rig, controller, path, reach, scalable};
+
+/// `arm` and `base` can change speed, `base` no faster than in 2 s; `hand` cannot.
+fn rig() -> Rig {
+    let mut base = scalable(controller("base", &["b"]));
+    base.capabilities.min_ramp = 2.0;
+    Rig::new(vec![scalable(controller("arm", &["a"])), base, controller("hand", &["h"])])
+}
+
+fn change(rig: &mut Rig, job: Option<JobId>, change: SpeedChange) -> Result<(), SpeedError> {
+    let result = rig.scheduler.change_speed(rig.now, job, change);
+    rig.drain();
+    result
+}
+
+/// Each speed that was asked of a driver, and its ramp.
+fn ramps(rig: &Rig) -> Vec<(f64, f64)> {
+    let ramps = rig.calls().filter_map(|(_, call)| match call {
+        DriverCall::SetSpeed { speed, ramp, .. } => Some((*speed, ramp.as_secs_f64())),
+        _ => None,
+    });
+    ramps.collect()
+}
+
+#[test]
+fn all_parts_get_the_same_ramp_and_resume_returns_to_the_last_speed() {
+    let mut rig = rig();
+    let job = rig.start(reach(&["a", "b"]));
+    for step in
+        [SpeedChange::Set(0.0), SpeedChange::Pause, SpeedChange::Set(0.5), SpeedChange::Resume]
+    {
+        change(&mut rig, Some(job), step).unwrap();
+    }
+    assert_eq!(
+        ramps(&rig),
+        [(0.0, 2.0), (0.0, 2.0), (0.0, 2.0), (0.0, 2.0), (0.5, 2.0), (0.5, 2.0)]
+    );
+}
+
+#[test]
+fn a_paused_job_starts_no_trajectory_and_its_speed_carries_over() {
+    let mut rig = rig();
+    let job = rig.start(Request::new([reach(&["a"]), reach(&["b"])]));
+    change(&mut rig, None, SpeedChange::Set(0.25)).unwrap();
+    change(&mut rig, None, SpeedChange::Pause).unwrap();
+    rig.arrive("arm");
+    rig.pass(100.0);
+    assert_eq!(
+        (rig.sent().len(), rig.scheduler.progress(job).unwrap().state),
+        (1, JobState::Paused)
+    );
+    change(&mut rig, None, SpeedChange::Resume).unwrap();
+    assert_eq!(rig.goal("base").speed, 0.25);
+}
+
+#[test]
+fn a_job_with_a_rigid_controller_refuses_and_the_others_obey() {
+    let mut rig = rig();
+    let rigid = rig.start(Request::new([reach(&["b"]), reach(&["h"])]));
+    rig.start(reach(&["a"]));
+    let error = change(&mut rig, None, SpeedChange::Pause).unwrap_err();
+    assert_eq!(error, SpeedError::Unsupported(vec![(rigid, "hand".into())]));
+    assert_eq!(ramps(&rig), [(0.0, 0.5)]);
+    assert_eq!(change(&mut rig, None, SpeedChange::Resume), Ok(()));
+}
+
+#[rstest]
+#[case(None, SpeedChange::Set(1.5), SpeedError::OutOfRange(1.5))]
+#[case(None, SpeedChange::Set(-0.5), SpeedError::OutOfRange(-0.5))]
+#[case(Some(JobId(9)), SpeedChange::Pause, SpeedError::NoSuchJob(JobId(9)))]
+fn a_senseless_change_is_refused(
+    #[case] job: Option<JobId>,
+    #[case] step: SpeedChange,
+    #[case] error: SpeedError,
+) {
+    assert_eq!(change(&mut rig(), job, step), Err(error));
+}
+
+#[test]
+fn a_pause_has_a_deadline() {
+    let mut rig = rig();
+    let job = rig.start(reach(&["a"]));
+    change(&mut rig, None, SpeedChange::Pause).unwrap();
+    rig.pass(0.5);
+    rig.progress("arm", 0.25, 0.0);
+    rig.pass(3600.0);
+    assert_eq!(rig.cancelled_at("arm"), [3600.0]);
+    rig.finish("arm", Outcome::Cancelled);
+    rig.assert_ended(job, Reason::TimedOut, &["pause_timeout"]);
+}
+
+#[test]
+fn a_pause_that_the_driver_refuses_becomes_a_stop() {
+    let mut rig = rig();
+    rig.start(reach(&["a"]));
+    change(&mut rig, None, SpeedChange::Pause).unwrap();
+    rig.handle(Input::CallFailed(DRIVER, Call::SetSpeed(rig.goal("arm").id), Error::failed("no")));
+    assert_eq!(rig.cancelled_at("arm"), [0.0]);
+}
+
+#[test]
+fn the_expected_waypoint_is_the_slowest_parts() {
+    let mut rig = rig();
+    let job = rig.start(path(&["a", "h"], &[(0.0, 0.0), (1.0, 0.0), (2.0, 0.0), (9.0, 0.0)]));
+    rig.pass(1.5);
+    rig.progress("arm", 2.5, 1.0);
+    rig.measure("h", 0.0, 0.0);
+    let progress = rig.scheduler.progress(job).unwrap();
+    assert_eq!((progress.waypoint, progress.time, progress.duration), (1, 1.5, 9.0));
+}
