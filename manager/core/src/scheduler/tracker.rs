@@ -54,8 +54,17 @@ impl Tracker {
         let start: Vec<_> = part.joint_names().enumerate().map(measured).collect();
         let circular = part.joint_names().map(|joint| is_circular(joint, model)).collect();
         let (anchor, seen, has_moved) = (Vec::new(), None, false);
-        let mut tracker =
-            Self { part, interpolation, start, circular, time: 0.0, still_until: 0.0, anchor, seen, has_moved };
+        let mut tracker = Self {
+            part,
+            interpolation,
+            start,
+            circular,
+            time: 0.0,
+            still_until: 0.0,
+            anchor,
+            seen,
+            has_moved,
+        };
         tracker.anchor = tracker.pose(0.0);
         tracker
     }
@@ -74,8 +83,7 @@ impl Tracker {
     }
 
     pub fn is_at_end(&self) -> bool {
-        self.is_measuring()
-            && distance(&self.anchor, &self.pose(self.part.duration())) < ON_PATH
+        self.is_measuring() && distance(&self.anchor, &self.pose(self.part.duration())) < ON_PATH
     }
 
     /// Follows the newest measurement. Returns whether the robot has made progress.

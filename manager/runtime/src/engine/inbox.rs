@@ -42,7 +42,12 @@ pub(crate) struct Inbox {
 
 impl Inbox {
     pub fn new() -> Self {
-        Self { origin: Instant::now(), started: SystemTime::now(), queue: Mutex::default(), changed: Condvar::new() }
+        Self {
+            origin: Instant::now(),
+            started: SystemTime::now(),
+            queue: Mutex::default(),
+            changed: Condvar::new(),
+        }
     }
 
     pub fn elapsed(&self) -> Duration {

@@ -112,6 +112,11 @@ impl Engine {
 
     pub fn notify(&mut self, job: JobId, event: JobEvent) {
         self.publish(self.inbox.elapsed(), || Observed::Job { job, event: event.clone() });
+        if let JobEvent::StepStarted { source, .. } = &event
+            && tracing::level_filters::LevelFilter::current() >= tracing::Level::DEBUG
+        {
+            self.notifier.log(LogLevel::Debug, format!("job {job}: sent {source}"));
+        }
         let record = match &event {
             JobEvent::Finished(result) => {
                 (self.last_status, self.has_news) = (Some(result.status), true);
