@@ -34,33 +34,33 @@ pub struct Error {
 
 impl Error {
     /// An error of any kind. [`Options::error`](crate::Options::error) makes one that names a key.
-    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, key: None, message: message.into() }
+    pub fn new(kind: ErrorKind, message: impl ToString) -> Self {
+        Self { kind, key: None, message: message.to_string() }
     }
 
     /// See [`ErrorKind::Unsupported`].
-    pub fn unsupported(message: impl Into<String>) -> Self {
+    pub fn unsupported(message: impl ToString) -> Self {
         Self::new(ErrorKind::Unsupported, message)
     }
 
     /// See [`ErrorKind::NotConnected`].
-    pub fn not_connected(message: impl Into<String>) -> Self {
+    pub fn not_connected(message: impl ToString) -> Self {
         Self::new(ErrorKind::NotConnected, message)
     }
 
     /// See [`ErrorKind::Rejected`].
-    pub fn rejected(message: impl Into<String>) -> Self {
+    pub fn rejected(message: impl ToString) -> Self {
         Self::new(ErrorKind::Rejected, message)
     }
 
     /// See [`ErrorKind::Failed`].
-    pub fn failed(message: impl Into<String>) -> Self {
+    pub fn failed(message: impl ToString) -> Self {
         Self::new(ErrorKind::Failed, message)
     }
 }
 
 impl From<std::io::Error> for Error {
     fn from(error: std::io::Error) -> Self {
-        Self::failed(error.to_string())
+        Self::failed(error)
     }
 }
