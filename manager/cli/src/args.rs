@@ -32,6 +32,16 @@ pub enum Command {
     Serve(ServeArgs),
     #[command(flatten)]
     Control(Control),
+    /// Write a demo cell with two simulated arms, and trajectories for it, into a folder
+    Demo {
+        #[arg(default_value = "tem-demo")]
+        folder: PathBuf,
+    },
+    /// Print the completion script for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Write the man pages into a folder
+    #[command(hide = true)]
+    Manual { folder: PathBuf },
 }
 
 /// What describes the robot cell.

@@ -11,7 +11,8 @@ const MAX_SCENE_BYTES: u64 = 64 << 20;
 
 impl CellArgs {
     pub fn plugin_search(&self) -> PluginSearch {
-        let built_in = [&tem_plugin_fake::PLUGIN, &tem_plugin_ur::PLUGIN];
+        let built_in =
+            [&tem_plugin_fake::PLUGIN, &tem_plugin_fanuc::PLUGIN, &tem_plugin_ur::PLUGIN];
         let search = self.plugin_path.iter().fold(PluginSearch::default(), PluginSearch::folder);
         built_in.into_iter().fold(search, PluginSearch::built_in)
     }

@@ -2,6 +2,7 @@
 
 pub mod check;
 pub mod client;
+pub mod files;
 pub mod plugins;
 mod progress;
 mod remote_run;

@@ -1,0 +1,10 @@
+//! The `tem` binary, and the library, with plugins loaded from real shared libraries.
+#![expect(clippy::unwrap_used, reason = "helpers of tests")]
+
+mod check;
+mod library;
+mod loading;
+mod outside;
+mod run;
+mod serve;
+mod support;

@@ -1,0 +1,302 @@
+//! `tem serve`, its protocol, and the commands that talk to it.
+
+use std::{
+    collections::HashMap,
+    fs,
+    io::{BufRead, BufReader, Write},
+    os::unix::{fs::PermissionsExt, net::UnixStream},
+};
+
+use rstest::rstest;
+use rustix::process::Signal;
+use serde_json::{Value, json};
+
+use crate::support::{Folder, PATIENCE, Running, assert_mentions, wait_until};
+
+struct Server {
+    folder: Folder,
+    process: Running,
+}
+
+impl Server {
+    fn start(args: &str) -> Self {
+        let folder = Folder::new();
+        folder.tem("demo --json demo").json(0);
+        let mut process = Running::start(&mut folder.command(&format!("serve --socket s {args}")));
+        process.await_log("listening on");
+        Self { folder, process }
+    }
+
+    fn connect(&self) -> Client {
+        let stream = UnixStream::connect(self.folder.path("s")).unwrap();
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        Client {
+            replies: BufReader::new(stream.try_clone().unwrap()),
+            stream,
+            early: HashMap::new(),
+            ids: 0,
+        }
+    }
+}
+
+struct Client {
+    stream: UnixStream,
+    replies: BufReader<UnixStream>,
+    early: HashMap<String, Value>,
+    ids: u64,
+}
+
+impl Client {
+    fn send(&mut self, method: &str, params: Value) -> Value {
+        self.ids += 1;
+        self.stream.write_all(request(self.ids, method, params).as_bytes()).unwrap();
+        self.ids.into()
+    }
+
+    fn reply(&mut self, id: &Value) -> Value {
+        while !self.early.contains_key(&id.to_string()) {
+            let reply: Value =
+                serde_json::from_str(&(&mut self.replies).lines().next().unwrap().unwrap())
+                    .unwrap();
+            self.early.insert(reply["id"].to_string(), reply);
+        }
+        self.early.remove(&id.to_string()).unwrap()
+    }
+
+    fn error(&mut self, method: &str, params: Value) -> Value {
+        let id = self.send(method, params);
+        self.reply(&id)["error"].take()
+    }
+
+    #[track_caller]
+    fn call(&mut self, method: &str, params: Value) -> Value {
+        let id = self.send(method, params);
+        let mut reply = self.reply(&id);
+        assert_eq!((&reply["jsonrpc"], &reply["error"]), (&json!("2.0"), &Value::Null));
+        reply["result"].take()
+    }
+
+    fn state(&mut self) -> Value {
+        self.call("state", json!({}))
+    }
+}
+
+fn request(id: u64, method: &str, params: Value) -> String {
+    format!("{}\n", json!({"jsonrpc": "2.0", "id": id, "method": method, "params": params}))
+}
+
+/// The parameters of a submission that takes a joint from 0 to 1.
+fn motion(joint: &str, seconds: f64) -> Value {
+    let points = json!([{"positions": [0], "time_from_start": 0}, {"positions": [1], "time_from_start": seconds}]);
+    json!({"trajectories": [{"joint_trajectory": {"joint_names": [joint], "points": points}}]})
+}
+
+fn with(mut params: Value, key: &str, value: Value) -> Value {
+    params[key] = value;
+    params
+}
+
+#[test]
+fn separate_clients_drive_separate_arms() {
+    let server = Server::start("-c cell.yaml");
+    let (mut one, mut other) = (server.connect(), server.connect());
+    let slow = one.call("submit", motion("a", 1000.0));
+    let busy = other.error("submit", motion("a", 1.0));
+    assert_eq!(
+        (&busy["data"]["status"], &busy["data"]["reason"]),
+        (&json!("ABORTED"), &json!("controllers_busy"))
+    );
+    let quick = other.call("submit", motion("b", 0.01));
+    for _ in ["while it runs", "after it has ended"] {
+        assert_eq!(one.call("wait", quick.clone())["final_positions"], json!({"b": 1.0}));
+    }
+    assert_eq!(other.state()["jobs"][0]["job"], slow["job"]);
+    assert_eq!(other.call("cancel", slow.clone()), json!({}));
+    assert_eq!(one.call("wait", slow)["status"], "PREEMPTED");
+    assert_eq!(fs::metadata(server.folder.path("s")).unwrap().permissions().mode() & 0o777, 0o600);
+}
+
+#[test]
+fn a_vanished_clients_jobs_are_cancelled_unless_detached() {
+    let server = Server::start("-c cell.yaml");
+    let (mut leaving, mut staying) = (server.connect(), server.connect());
+    let owned = leaving.call("submit", motion("a", 1000.0));
+    let detached = leaving.call("submit", with(motion("b", 1000.0), "detach", json!(true)));
+    drop(leaving);
+    assert_eq!(staying.call("wait", owned)["reason"], "cancelled");
+    let job = staying.state()["jobs"][0].take();
+    assert_eq!((&job["job"], &job["state"]), (&detached["job"], &json!("running")));
+}
+
+#[test]
+fn a_cancel_right_behind_a_submission_is_not_lost() {
+    let server = Server::start(
+        "-c cell.yaml --set fake.initial_positions.a=0 --set allowed_start_tolerance=0",
+    );
+    let mut client = server.connect();
+    for _ in 0..50 {
+        let execute = client.send("execute", motion("a", 1000.0));
+        client.call("cancel", json!({}));
+        assert_eq!(client.reply(&execute)["result"]["status"], "PREEMPTED");
+    }
+}
+
+#[test]
+fn a_malformed_line_harms_nothing() {
+    let server = Server::start("-c cell.yaml");
+    let mut client = server.connect();
+    let job = client.call("submit", motion("a", 1000.0));
+    client.stream.write_all(b"\n\xff\xfe{]\n").unwrap();
+    assert_eq!(client.reply(&Value::Null)["error"]["code"], -32700);
+    assert_eq!(
+        client.error("submit", json!({"trajectories": [{"points": 3}]}))["data"]["reason"],
+        "bad_trajectory"
+    );
+    assert_eq!(client.error("wait", json!({"job": 999}))["code"], -32602);
+    assert_eq!(client.state()["jobs"][0]["job"], job["job"]);
+}
+
+#[test]
+fn a_client_that_never_reads_delays_no_stop() {
+    let server = Server::start("-c cell.yaml");
+    let (mut deaf, mut other) = (server.connect(), server.connect());
+    let job = other.call("submit", motion("a", 1000.0));
+    // Far more replies than a socket holds.
+    (0..3000).for_each(|_| drop(deaf.send("state", json!({}))));
+    other.call("cancel", json!({}));
+    assert_eq!(other.call("wait", job)["status"], "PREEMPTED");
+}
+
+#[test]
+fn a_crowd_of_idle_clients_keeps_out_no_stop() {
+    let server = Server::start("-c cell.yaml");
+    let mut crowd: Vec<_> = (0..140).map(|_| server.connect()).collect();
+    let job = crowd[0].call("submit", motion("a", 1000.0));
+    assert_eq!(server.folder.tem("stop --socket s").code, Some(0));
+    assert_eq!(crowd[0].call("wait", job)["status"], "PREEMPTED");
+}
+
+#[test]
+fn a_paused_job_stands_still_and_then_finishes() {
+    let server = Server::start("-c cell.yaml --set speed_ramp_duration=0.05");
+    let mut client = server.connect();
+    let submit = client.send("submit", motion("a", 2.0));
+    client.call("pause", json!({}));
+    let job = client.reply(&submit)["result"].take();
+    let mut positions = Vec::new();
+    wait_until(|| {
+        positions.push(client.state()["positions"]["a"].take());
+        positions.last_chunk::<20>().is_some_and(|last| last.iter().all(|at| *at == last[0]))
+    });
+    assert_mentions(&server.folder.tem("status --socket s").stdout, &["paused", "arm", "ready"]);
+    assert_eq!(client.error("set_speed", json!({"speed": 7}))["code"], -32602);
+    for command in ["speed 0.9 --socket s", "resume --socket s"] {
+        assert_eq!(server.folder.tem(&format!("{command} --json")).json(0), json!({}));
+    }
+    assert_eq!(client.call("wait", job)["final_positions"]["a"], 1.0);
+}
+
+#[test]
+fn a_controller_that_cannot_pause_says_so() {
+    let server = Server::start(
+        "-c cell.yaml --set moveit_controller_manager=template --set template.controller_names=[rail] --set template.rail.joints=[r]",
+    );
+    let mut client = server.connect();
+    client.call("submit", motion("r", 1000.0));
+    server
+        .folder
+        .tem("pause --json --socket s")
+        .assert_refused("rejected", &["`rail` cannot pause"]);
+}
+
+#[test]
+fn a_scene_update_aborts_only_the_job_that_it_blocks() {
+    let server = Server::start("-c demo/cell.yaml --set stall_timeout=60");
+    let mut client = server.connect();
+    let (left, _) = (
+        client.call("submit", motion("left_shoulder", 1000.0)),
+        client.call("submit", motion("right_pan", 1000.0)),
+    );
+    let ball = json!({"id": "ball", "shape": {"sphere": 0.05}, "position": [0, 0.15, 0.55]});
+    assert_eq!(
+        client.call("update_scene", json!({"add": [ball]})),
+        json!({"aborted": [left["job"]]})
+    );
+    assert_mentions(&client.call("wait", left).to_string(), &["collision", "ball"]);
+    assert_eq!(client.state()["jobs"][0]["controllers"], json!(["right_arm"]));
+}
+
+#[test]
+fn an_unconfirmed_stop_is_reported_until_it_is_recovered() {
+    let server = Server::start(
+        "-c cell.yaml --set fake.arm.fault.kind=ignore_cancel --set cancel_timeout=0.2 --set allowed_start_tolerance=0",
+    );
+    let mut client = server.connect();
+    client.call("submit", motion("a", 1000.0));
+    assert_eq!(server.folder.tem("stop --json --socket s").json(1)["reason"], "cancel_unconfirmed");
+    assert_eq!(client.error("submit", motion("a", 0.01))["data"]["reason"], "controllers_busy");
+    server.folder.tem("recover --json --socket s").json(0);
+    assert_eq!(client.call("execute", motion("a", 0.01))["status"], "SUCCEEDED");
+}
+
+#[rstest]
+#[case("quick.csv", 0, "SUCCEEDED")]
+#[case("long.csv --dry-run", 0, "SUCCEEDED")]
+#[case("quick.csv quick.csv", 2, "ABORTED")]
+fn run_submits_to_a_server(#[case] args: &str, #[case] code: i32, #[case] status: &str) {
+    let server = Server::start("-c cell.yaml");
+    assert_eq!(
+        server.folder.tem(&format!("run --json --socket s {args}")).json(code)["status"],
+        status
+    );
+}
+
+#[rstest]
+#[case::client_interrupted(false, Signal::INT, 130, "cancelled")]
+#[case::server_terminated(true, Signal::TERM, 1, "cancelled")]
+#[case::server_killed(true, Signal::KILL, 1, "connection_lost")]
+fn a_remote_run_learns_how_it_ended(
+    #[case] hit_server: bool,
+    #[case] signal: Signal,
+    #[case] code: i32,
+    #[case] reason: &str,
+) {
+    let server = Server::start("-c cell.yaml");
+    let run = Running::start(&mut server.folder.command("run --json --socket s long.csv"));
+    let mut client = server.connect();
+    wait_until(|| client.state()["jobs"][0]["state"] == "running");
+    if hit_server { &server.process } else { &run }.signal(signal);
+    assert_eq!(run.end().json(code)["reason"], reason);
+}
+
+#[test]
+fn a_socket_is_taken_over_only_from_a_dead_server() {
+    let Server { folder, process } = Server::start("-c cell.yaml");
+    folder
+        .tem("serve --json -c cell.yaml --socket s")
+        .assert_refused("bad_config", &["another server"]);
+    folder
+        .tem("serve --json -c cell.yaml --socket long.csv")
+        .assert_refused("bad_config", &["not a socket"]);
+    drop(process);
+    folder.tem("status --json --socket s").assert_refused("not_connected", &["tem serve"]);
+    let mut second = Running::start(&mut folder.command("serve -c cell.yaml --socket s"));
+    second.await_log("listening on");
+    second.signal(Signal::INT);
+    assert_eq!((second.end().code, folder.path("s").exists()), (Some(130), false));
+}
+
+#[rstest]
+#[case::detached(true, 0.05, "SUCCEEDED")]
+#[case::owned(false, 1000.0, "PREEMPTED")]
+fn on_standard_input_the_end_of_input_is_the_client_leaving(
+    #[case] detach: bool,
+    #[case] seconds: f64,
+    #[case] status: &str,
+) {
+    let folder = Folder::new();
+    let mut server = Running::start(&mut folder.command("serve --stdio -c cell.yaml"));
+    let line = request(1, "execute", with(motion("a", seconds), "detach", json!(detach)));
+    server.child.stdin.as_mut().unwrap().write_all(line.as_bytes()).unwrap();
+    assert_eq!(server.end().json(0)["result"]["status"], status);
+}
