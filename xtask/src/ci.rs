@@ -14,12 +14,13 @@ pub fn run() -> Result {
     shell::run(&mut cargo("clippy --workspace --all-targets --locked -- -D warnings"))?;
     shell::run(cargo("doc --workspace --no-deps").env("RUSTDOCFLAGS", "-D warnings"))?;
     shell::run(&mut cargo("test --workspace"))?;
+    shell::run(&mut cargo("test --workspace --test e2e -- --ignored"))?;
     if root().join(REFERENCE_DATA).is_dir() {
         conformance(Path::new(REFERENCE_DATA))?;
     } else {
         eprintln!("conformance is skipped: there is no {REFERENCE_DATA}");
     }
-    interop::lint_peers()?;
+    interop::lint_python()?;
     interop::run(None, &[])
 }
 

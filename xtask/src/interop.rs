@@ -7,7 +7,15 @@ use std::{
 
 use crate::shell::{self, Error, Result, at, cargo, command, root, target};
 
-const RUFF: &str = "ruff==0.17.8\n";
+const LINTERS: &str = "\
+ast_serialize==0.13.1
+librt==0.17.0
+mypy==2.5.0
+mypy_extensions==1.2.0
+pathspec==1.1.1
+ruff==0.17.8
+typing_extensions==4.16.0
+";
 
 /// Brings up loopback alone, with the multicast and shared memory that DDS needs.
 const ENTER_NAMESPACE: &str = "ip link set lo up multicast on \
@@ -19,12 +27,11 @@ pub fn run(only: Option<&str>, test_args: &[String]) -> Result {
         return Err(Error::Usage(format!("no suite `{name}`; use one of {}", suites.join(", "))));
     }
     for suite in suites.iter().filter(|suite| only.is_none_or(|name| name == *suite)) {
-        let folder = root().join("tests").join(suite);
-        let requirements = folder.join("requirements.txt");
+        let requirements = root().join("tests").join(suite).join("requirements.txt");
         let pins = fs::read_to_string(&requirements).map_err(at(&requirements))?;
         let environment = install(suite, &pins)?;
-        if folder.join("prepare.py").exists() {
-            shell::run(command(environment.join("bin/python")).arg(folder.join("prepare.py")))?;
+        if let Some(script) = prepare_script(suite) {
+            shell::run(command(environment.join("bin/python")).arg(script))?;
         }
     }
     let packages = only.map_or("--workspace".into(), |name| format!("--package tem-{name}-tests"));
@@ -37,10 +44,21 @@ pub fn run(only: Option<&str>, test_args: &[String]) -> Result {
     shell::run(isolated.args(test_args).env("TEM_INTEROP_DIR", target().join("interop")))
 }
 
-pub fn lint_peers() -> Result {
-    let ruff = install("ruff", RUFF)?.join("bin/ruff");
-    shell::run(command(&ruff).args(["check", "--no-cache", "tests"]))?;
-    shell::run(command(&ruff).args(["format", "--no-cache", "--check", "tests"]))
+/// ruff for all Python, and mypy for what is not a test peer.
+pub fn lint_python() -> Result {
+    let tools = install("linters", LINTERS)?.join("bin");
+    shell::run(command(tools.join("ruff")).args(["check", "--no-cache", "tests"]))?;
+    shell::run(command(tools.join("ruff")).args(["format", "--no-cache", "--check", "tests"]))?;
+    for script in suites()?.iter().filter_map(|suite| prepare_script(suite)) {
+        shell::run(
+            command(tools.join("mypy")).args(["--strict", "--cache-dir=/dev/null"]).arg(script),
+        )?;
+    }
+    Ok(())
+}
+
+fn prepare_script(suite: &str) -> Option<PathBuf> {
+    Some(root().join("tests").join(suite).join("prepare.py")).filter(|script| script.exists())
 }
 
 fn suites() -> Result<Vec<String>> {

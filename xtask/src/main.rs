@@ -1,10 +1,12 @@
 //! Project tasks: `cargo xtask --help`.
 
 mod ci;
+mod dist;
 mod interop;
+mod new_plugin;
 mod shell;
 
-use std::{path::PathBuf, process::ExitCode};
+use std::{ffi::OsString, path::PathBuf, process::ExitCode};
 
 use clap::Parser;
 
@@ -28,6 +30,32 @@ enum Task {
         #[arg(last = true)]
         test_args: Vec<String>,
     },
+    /// Run the scenario suite on emulators (--emulated) or on a real arm (-c cell.yaml).
+    #[command(disable_help_flag = true)]
+    Hil(Passed),
+    /// Run random jobs, stops and faults, and check that nothing is lost and nothing grows.
+    #[command(disable_help_flag = true)]
+    Soak(Passed),
+    /// Measure speed and memory on release builds.
+    Bench {
+        /// Only this benchmark: manager, admission, read, reply or goal_acceptance.
+        name: Option<String>,
+    },
+    /// Make an archive and a Debian package in target/dist.
+    Dist,
+    /// Start a driver of your own, outside this workspace.
+    NewPlugin {
+        /// What `moveit_controller_manager` is to call it.
+        name: String,
+        /// A new or empty folder.
+        folder: PathBuf,
+    },
+}
+
+#[derive(clap::Args)]
+struct Passed {
+    #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+    args: Vec<OsString>,
 }
 
 fn main() -> ExitCode {
@@ -35,6 +63,14 @@ fn main() -> ExitCode {
         Task::Ci => ci::run(),
         Task::Conformance { data } => ci::conformance(&data),
         Task::Interop { suite, test_args } => interop::run(suite.as_deref(), &test_args),
+        Task::Hil(Passed { args }) => shell::hand_over("tem-hil", "dev", &args),
+        Task::Soak(Passed { args }) => shell::hand_over("tem-soak", "release", &args),
+        Task::Bench { name } => {
+            let mut bench = shell::cargo("bench --workspace --bench");
+            shell::run(bench.arg(name.as_deref().unwrap_or("*")))
+        }
+        Task::Dist => dist::run(),
+        Task::NewPlugin { name, folder } => new_plugin::run(&name, &folder),
     };
     match done {
         Ok(()) => ExitCode::SUCCESS,

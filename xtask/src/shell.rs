@@ -1,7 +1,10 @@
 //! Running other programs.
 
 use std::{
-    env, io,
+    env,
+    ffi::OsString,
+    fs, io,
+    os::unix::process::CommandExt,
     path::{Path, PathBuf},
     process::{Command, ExitStatus},
 };
@@ -65,4 +68,30 @@ pub fn run(command: &mut Command) -> Result {
         Ok(status) => Err(Error::Failed { command: format!("`{line}`"), status }),
         Err(cause) => Err(Error::Start { command: format!("`{line}`"), cause }),
     }
+}
+
+/// What the command prints.
+pub fn read(command: &mut Command) -> Result<String> {
+    let name = format!("`{}`", command.get_program().display());
+    match command.output() {
+        Ok(output) if output.status.success() => Ok(String::from_utf8_lossy(&output.stdout).into()),
+        Ok(output) => Err(Error::Failed { command: name, status: output.status }),
+        Err(cause) => Err(Error::Start { command: name, cause }),
+    }
+}
+
+/// Writes a file, and the folders above it.
+pub fn write(path: &Path, content: impl AsRef<[u8]>) -> Result {
+    let folders = path.parent().map_or(Ok(()), fs::create_dir_all);
+    folders.and_then(|()| fs::write(path, content)).map_err(at(path))
+}
+
+/// Builds `tem` and a program of the workspace, and becomes that program, in the caller's folder.
+/// So Ctrl-C reaches it alone, and its exit status is the task's.
+pub fn hand_over(program: &str, profile: &str, args: &[OsString]) -> Result {
+    run(&mut cargo(&format!(
+        "build --quiet --profile {profile} --package tem-cli --package {program}"
+    )))?;
+    let path = target().join(if profile == "dev" { "debug" } else { profile }).join(program);
+    Err(Error::Start { command: program.to_owned(), cause: Command::new(path).args(args).exec() })
 }
