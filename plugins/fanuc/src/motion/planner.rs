@@ -20,6 +20,10 @@ use crate::{
 /// The lengths of the two averages, in steps. Long ones suit straight moves and low jerk limits,
 /// short ones suit bends; the quickest result wins.
 const WINDOWS: [[usize; 2]; 3] = [[9, 5], [3, 3], [17, 9]];
+/// No other windows are tried for a result that takes at most this many times the planned time.
+const GOOD_ENOUGH: f64 = 1.03;
+/// Averaging over T seconds cuts a corner by about its step in velocity times T, divided by this.
+const CORNER_CUT: f64 = 6.5;
 /// The most rounds that are spent on one pair of windows.
 const MAX_ROUNDS: usize = 60;
 /// The share of `max_deviation` that is allowed at the samples. The rest covers what lies between.
@@ -104,6 +108,9 @@ impl Planner {
         let times: Vec<[f64; 1]> = samples.times.iter().map(|time| [*time]).collect();
         let times = smooth(&pad(&times, smoothed.margin), window).into_flattened();
         self.best = Ok(Curve::new(wire, times, self.limits));
+        if duration <= GOOD_ENOUGH * self.path.duration() {
+            self.window = WINDOWS.len();
+        }
         Ok(None)
     }
 
@@ -114,8 +121,8 @@ impl Planner {
         Allowance {
             velocity: velocity.map(|limit| limit * 0.99),
             acceleration_step: step(long),
-            velocity_step: step(short).map(|limit: f64| limit * long / 2.0),
-            corner: 3.0 * self.deviation / long,
+            velocity_step: step(short).map(|limit: f64| limit * long),
+            corner: CORNER_CUT * self.deviation / long,
         }
     }
 
