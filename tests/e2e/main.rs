@@ -5,6 +5,7 @@ mod check;
 mod library;
 mod loading;
 mod outside;
+mod recording;
 mod run;
 mod serve;
 mod support;

@@ -4,7 +4,10 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
-use crate::commands::plugins::PluginsArgs;
+use crate::{
+    commands::plugins::PluginsArgs,
+    recording::{RecordArgs, ReportArgs},
+};
 
 const EXIT_STATUS: &str = "Exit status: 0 succeeded; 1 sent and did not succeed; 2 refused before \
     anything moved; 130 interrupted, after the robot has stopped.";
@@ -96,6 +99,10 @@ pub struct RunArgs {
     /// Obstacles, shaped like the parameters of update_scene
     #[arg(long, value_name = "FILE")]
     pub scene: Option<PathBuf>,
+    #[command(flatten)]
+    pub record: RecordArgs,
+    #[command(flatten)]
+    pub report: ReportArgs,
     /// Submit to the `tem serve` at this socket, whose configuration then applies
     #[arg(long, value_name = "PATH", conflicts_with = "cell")]
     pub socket: Option<PathBuf>,
@@ -131,6 +138,8 @@ pub struct ServeArgs {
     /// Take JSON-RPC on a Unix socket, which only its owner can use
     #[arg(long, value_name = "PATH", group = "listen")]
     pub socket: Option<PathBuf>,
+    #[command(flatten)]
+    pub record: RecordArgs,
     /// Obstacles to begin with, shaped like the parameters of update_scene
     #[arg(long, value_name = "FILE")]
     pub scene: Option<PathBuf>,

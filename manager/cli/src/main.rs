@@ -7,6 +7,7 @@ mod control;
 mod json;
 mod log;
 mod output;
+mod recording;
 mod signals;
 
 use std::process::ExitCode;

@@ -3,7 +3,7 @@
 use std::{io, path::Path, sync::Arc};
 
 use signal_hook::consts::SIGTSTP;
-use tem_runtime::{Builder, Failure, Job, JobResult, Reason, Request, Trajectory};
+use tem_runtime::{Builder, Failure, Job, JobId, JobResult, Reason, Request, Trajectory};
 
 use super::{
     progress::{Bars, FRAME},
@@ -14,6 +14,7 @@ use crate::{
     cell::{bad_config, read_scene},
     json::{JobJson, ResultJson, StepJson},
     output::{Exit, Output, shown},
+    recording::Recording,
     signals::Interrupts,
 };
 
@@ -28,27 +29,40 @@ struct Printer {
 pub fn run(args: &RunArgs, output: Output) -> Exit {
     let together = args.together.then_some(args.trajectories.len());
     let printer = Printer { output, together, dry_run: args.dry_run };
+    let recording = match Recording::for_run(args) {
+        Ok(recording) => Arc::new(recording),
+        Err(failure) => return printer.refuse(failure),
+    };
+    let theirs = Arc::clone(&recording);
+    let refuse = move |failure: Failure| {
+        let exit = printer.refuse(failure.clone());
+        theirs.refuse(&failure);
+        exit
+    };
     // Until there are jobs, there is nothing to stop.
+    let refuse_now = refuse.clone();
     let leave = move || {
-        printer.refuse(Failure::new(Reason::Cancelled, "interrupted before anything was sent"));
+        refuse_now(Failure::new(Reason::Cancelled, "interrupted before anything was sent"));
         std::process::exit(Exit::Interrupted as i32);
     };
     // A suspended process would leave the robot moving unwatched.
     let interrupts = match Interrupts::watch(&[SIGTSTP], leave) {
         Ok(interrupts) => interrupts,
-        Err(failure) => return printer.refuse(failure),
+        Err(failure) => return refuse(failure),
     };
     let results = match &args.socket {
         Some(socket) => remote_run::execute(args, socket, &interrupts),
-        None => execute(args, &interrupts),
+        None => execute(args, &interrupts, &recording),
     };
     interrupts.then(|| {});
     match results {
         Ok(results) => {
             printer.print(&results);
-            exit_status(&results, interrupts.seen())
+            let exit = exit_status(&results, interrupts.seen());
+            recording.finish();
+            exit
         }
-        Err(failure) => printer.refuse(failure),
+        Err(failure) => refuse(failure),
     }
 }
 
@@ -67,29 +81,45 @@ pub(super) fn read_jobs(args: &RunArgs) -> Result<Vec<Vec<Trajectory>>, Failure>
     Ok(if args.together { files } else { vec![files.concat()] })
 }
 
-fn execute(args: &RunArgs, interrupts: &Interrupts) -> Result<Vec<ResultJson>, Failure> {
+fn execute(
+    args: &RunArgs,
+    interrupts: &Interrupts,
+    recording: &Recording,
+) -> Result<Vec<ResultJson>, Failure> {
     let builder = args.cell.builder(args.cell.load()?);
     let jobs = read_jobs(args)?;
     let scene = args.scene.as_deref().map(read_scene).transpose()?;
     let manager = Arc::new(jobs.iter().flatten().fold(builder, Builder::simulate_from).start()?);
+    recording.watch(&manager);
     let weak = Arc::downgrade(&manager);
     interrupts.then(move || drop(weak.upgrade().inspect(|manager| manager.close())));
     scene.map(|scene| manager.update_scene(scene)).transpose()?;
-    let requests = jobs.into_iter().map(|trajectories| {
-        let request = Request::new(trajectories).controllers(&args.controller);
+    let requests = jobs.iter().map(|trajectories| {
+        let request = Request::new(trajectories.clone()).controllers(&args.controller);
         request.on_conflict(args.on_conflict.into()).speed(args.speed)
     });
-    let results = if args.dry_run {
-        requests.map(|request| (&manager.dry_run(request)).into()).collect()
+    let ends = if args.dry_run {
+        requests.map(|request| (None, Arc::new(manager.dry_run(request)))).collect()
     } else {
         follow(&requests.map(|request| manager.submit(request)).collect::<Vec<_>>())
     };
     // The manager is to be dropped here, not by a signal's thread while the process exits.
     interrupts.then(|| {});
-    Ok(results)
+    if recording.is_on() {
+        for ((job, result), trajectories) in ends.iter().zip(&jobs) {
+            recording.conclude(*job, result, &unsent(result, trajectories, args.speed));
+        }
+    }
+    Ok(ends.iter().map(|(_, result)| (&**result).into()).collect())
 }
 
-fn follow(jobs: &[Job]) -> Vec<ResultJson> {
+/// The trajectories as they would have been sent, if they were not.
+fn unsent(result: &JobResult, trajectories: &[Trajectory], speed: f64) -> Vec<Trajectory> {
+    let scaled = |plan: &Trajectory| plan.scaled(speed).unwrap_or_else(|_| plan.clone());
+    if result.sent { Vec::new() } else { trajectories.iter().map(scaled).collect() }
+}
+
+fn follow(jobs: &[Job]) -> Vec<(Option<JobId>, Arc<JobResult>)> {
     if let Some(bars) = Bars::new(jobs.len()) {
         while !jobs.iter().all(|job| job.wait_timeout(FRAME).is_some()) {
             for (index, job) in jobs.iter().enumerate() {
@@ -97,7 +127,7 @@ fn follow(jobs: &[Job]) -> Vec<ResultJson> {
             }
         }
     }
-    jobs.iter().map(|job| (&*job.wait()).into()).collect()
+    jobs.iter().map(|job| (Some(job.id()), job.wait())).collect()
 }
 
 fn exit_status(results: &[ResultJson], interrupted: bool) -> Exit {

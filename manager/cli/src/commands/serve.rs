@@ -13,6 +13,7 @@ use crate::{
     cell::{bad_config, read_scene},
     control::{listener::Listener, service::Service, session},
     output::Exit,
+    recording::Recording,
     signals::Interrupts,
 };
 
@@ -22,7 +23,9 @@ pub fn run(args: &ServeArgs) -> Result<Exit, Failure> {
     let scene = args.scene.as_deref().map(read_scene).transpose()?;
     // Before any driver is opened, so that a second server cannot disturb the first one's robot.
     let listener = args.socket.as_deref().map(Listener::bind).transpose()?;
+    let recording = Recording::for_serve(args)?;
     let manager = Arc::new(args.cell.builder(config).start()?);
+    recording.watch(&manager);
     scene.map(|scene| manager.update_scene(scene)).transpose()?;
 
     let (finish, finished) = mpsc::sync_channel(1);
