@@ -159,6 +159,9 @@ impl fmt::Display for Plan {
             writeln!(f, "There is no URDF, so no limit or collision is checked, and a joint that")?;
             writeln!(f, "slides moves these amounts IN METRES unless `--linear` names it.")?;
         }
+        if self.has_model && !self.checks.contains(&"tracking") {
+            writeln!(f, "Without `tracking`, the path may not be checked for collisions.")?;
+        }
         writeln!(f, "Checks: {}.", self.checks.join(", "))?;
         if self.checks.contains(&"host-killed") {
             writeln!(

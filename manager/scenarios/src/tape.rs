@@ -26,7 +26,7 @@ pub struct Tape {
     pub count: usize,
     /// What was wrong with the first joint state that could not be used.
     pub malformed: Option<String>,
-    /// The latest speed factor above zero.
+    /// The highest speed factor so far: an operator's slider, and not a moment in a ramp.
     pub pace: Option<f64>,
     pub positions: BTreeMap<String, f64>,
     pub links: BTreeMap<String, Link>,
@@ -51,7 +51,9 @@ impl Tape {
             Event::Link { controller, link } => {
                 self.links.insert(controller.clone(), link.clone());
             }
-            Event::Progress { speed, .. } if *speed > 0.0 => self.pace = Some(*speed),
+            Event::Progress { speed, .. } if *speed > self.pace.unwrap_or(0.0) => {
+                self.pace = Some(*speed)
+            }
             _ => {}
         }
         self.entries.push(Entry { at, poses: self.poses.len(), event });

@@ -137,7 +137,7 @@ impl Bench {
         self.pulse.beat("`cancel` or `shutdown`");
         self.connection = Connection::Closed;
         self.pulse.beat(Pulse::ANY_CALL);
-        self.tape = Tape::default();
+        self.tape = Tape { pace: self.tape.pace, ..Tape::default() };
     }
 
     /// Takes in what the driver has posted, and sees that the suite may go on.

@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use tem_plugin_api::{Event, Link, Outcome};
+
 use super::{Bench, Step, Stop, require};
 use crate::{
     stage::{NEAR, Pose},
@@ -80,7 +82,7 @@ impl Bench {
     /// Requires a rest, and returns the seconds from `cause` to the last measured movement.
     pub fn stops(&mut self, cause: Instant, remedy: &str) -> Step<f64> {
         let Some((rested, pose)) = self.rest()? else {
-            return Err(Stop::Fail(format!(
+            return Err(Stop::Abort(format!(
                 "the robot kept moving for {:?}. {remedy}",
                 self.patience
             )));
@@ -89,7 +91,8 @@ impl Bench {
         let moves = |(_, at): &(Instant, Pose)| self.stage.distance(at, &pose) > STILL;
         let arrival = self.tape.poses.iter().rposition(moves).map(|last| last + 1);
         let arrived = arrival.and_then(|index| self.tape.poses.get(index));
-        let is_measured = self.tape.poses.last().is_some_and(|last| !moves(last));
+        let is_measured =
+            self.tape.poses.last().is_some_and(|last| last.0 >= rested && !moves(last));
         let stopped = arrived.filter(|_| is_measured).map_or(rested, |(at, _)| *at);
         Ok(stopped.saturating_duration_since(cause).as_secs_f64())
     }
@@ -116,6 +119,19 @@ impl Bench {
             Some(_) => self.fresh_pose(),
             None => Err(Stop::Abort("the robot moves without a goal. STOP IT BY HAND".into())),
         }
+    }
+
+    /// Whether the robot itself has ended a goal or is not ready, as after a press on any of its
+    /// stop buttons.
+    pub fn was_stopped(&self) -> bool {
+        let gave_up = self.tape.entries.iter().any(|entry| match entry.event {
+            Event::Finished { outcome, .. } => {
+                ![Outcome::Succeeded, Outcome::Cancelled].contains(&outcome)
+            }
+            _ => false,
+        });
+        let link = self.controller().map(|controller| controller.link);
+        gave_up || link.as_ref().or(self.tape.links.get(&self.stage.controller)) != Some(&Link::Up)
     }
 
     /// Requires that the driver, and the rig, find the robot at `place`.

@@ -141,14 +141,12 @@ pub fn pause(bench: &mut Bench) -> Step<Findings> {
     let job = bench.submit(bench.stage.trajectory(&from, 0.0, &places)?)?;
     let change = |change| job.change_speed(change).map_err(|e| Stop::Fail(e.to_string()));
     bench.under_way(&job, &from)?;
-    let (paused, pace) = (Instant::now(), bench.tape.pace);
+    let paused = Instant::now();
     change(SpeedChange::Pause)?;
     let halted = bench.until(|bench| bench.tape.speed() == Some(0.0) || job.result().is_some())?;
     require(halted && job.result().is_none(), || {
         format!("no progress at speed 0 came before the job's end. {REMEDY}")
     })?;
-    // The ramp's last speed is not the robot's pace.
-    bench.tape.pace = pace;
     let stop_time = bench.stops(paused, REMEDY)?;
     bench.stays(&format!("the robot moved while it was paused. {REMEDY}"))?;
     change(SpeedChange::Resume)?;

@@ -124,7 +124,7 @@ impl Worker {
         for stage in plan.stages {
             let name = format!("{}/{}", stage.plugin, stage.controller);
             let subject = self.suite.label.clone().unwrap_or(name);
-            self.suite.bench.stage = stage;
+            (self.suite.bench.stage, self.suite.bench.tape.pace) = (stage, None);
             for check in self.checks().collect::<Vec<_>>() {
                 aborted |= !self.tell(Message::Begin(subject.clone(), check.name));
                 let began = Instant::now();
@@ -178,7 +178,11 @@ fn run_check(bench: &mut Bench, check: &Check) -> Step<Findings> {
     bench.tape.rewind();
     let outcome = (check.run)(bench);
     let objections = bench.rig.as_mut().map(|rig| rig.take_objections()).unwrap_or_default();
-    let findings = outcome?;
+    let findings = outcome.map_err(|stop| match stop {
+        // A new connection would forget an operator's stop, and move again.
+        Stop::Fail(why) if bench.rig.is_none() && bench.was_stopped() => Stop::Abort(why),
+        stop => stop,
+    })?;
     require(check.provokes || objections.is_empty(), || {
         format!("the controller objected: {}", objections.join("; "))
     })?;
