@@ -129,6 +129,21 @@ fn a_vanished_clients_jobs_are_cancelled_unless_detached() {
 }
 
 #[test]
+fn clients_that_vanished_while_they_waited_do_not_keep_out_a_stop() {
+    let server = Server::start("-c cell.yaml");
+    let job = server.connect().call("submit", with(motion("a", 1000.0), "detach", json!(true)));
+    // More than there are seats.
+    for _ in 0..300 {
+        let mut client = server.connect();
+        client.send("wait", job.clone());
+        client.state();
+    }
+    let mut client = server.connect();
+    client.call("cancel", json!({}));
+    assert_eq!(client.call("wait", job)["reason"], "cancelled");
+}
+
+#[test]
 fn a_cancel_right_behind_a_submission_is_not_lost() {
     let server = Server::start(
         "-c cell.yaml --set fake.initial_positions.a=0 --set allowed_start_tolerance=0",

@@ -15,6 +15,8 @@ use super::message::RpcError;
 
 /// A client with more unread replies than this is taken to be gone.
 const MAX_UNREAD_BYTES: usize = 16 << 20;
+/// How often a client whose input has ended is asked whether it still listens.
+const PROBE_PERIOD: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
 struct Queue {
@@ -23,6 +25,7 @@ struct Queue {
     bytes: usize,
     /// Requests that have yet to be answered.
     owed: usize,
+    flushing: bool,
     closed: bool,
 }
 
@@ -57,7 +60,14 @@ impl Outbox {
         let mut queue = self.queue.lock();
         while !queue.closed {
             let Some(line) = queue.lines.pop_front() else {
-                self.changed.wait(&mut queue);
+                if !queue.flushing {
+                    self.changed.wait(&mut queue);
+                } else if MutexGuard::unlocked(&mut queue, || writer.write(&[])).is_err() {
+                    // It has gone altogether. Its seat must be free for whoever comes to stop.
+                    return self.fail(queue);
+                } else if queue.lines.is_empty() {
+                    self.changed.wait_for(&mut queue, PROBE_PERIOD);
+                }
                 continue;
             };
             let write =
@@ -73,7 +83,10 @@ impl Outbox {
     /// Waits until every request is answered and every answer written, or for `patience`.
     pub fn flush(&self, patience: Duration) {
         let is_busy = |queue: &mut Queue| !queue.closed && (queue.owed > 0 || queue.bytes > 0);
-        self.changed.wait_while_until(&mut self.queue.lock(), is_busy, Instant::now() + patience);
+        let mut queue = self.queue.lock();
+        queue.flushing = true;
+        self.changed.notify_all();
+        self.changed.wait_while_until(&mut queue, is_busy, Instant::now() + patience);
     }
 
     pub fn close(&self) {
