@@ -63,8 +63,8 @@ fn main() -> ExitCode {
         Task::Ci => ci::run(),
         Task::Conformance { data } => ci::conformance(&data),
         Task::Interop { suite, test_args } => interop::run(suite.as_deref(), &test_args),
-        Task::Hil(Passed { args }) => shell::hand_over("tem-hil", "dev", &args),
-        Task::Soak(Passed { args }) => shell::hand_over("tem-soak", "release", &args),
+        Task::Hil(Passed { args }) => shell::hand_over("tem-hil", &args),
+        Task::Soak(Passed { args }) => shell::hand_over("tem-soak", &args),
         Task::Bench { name } => {
             let mut bench = shell::cargo("bench --workspace --bench");
             shell::run(bench.arg(name.as_deref().unwrap_or("*")))

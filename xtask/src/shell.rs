@@ -86,12 +86,20 @@ pub fn write(path: &Path, content: impl AsRef<[u8]>) -> Result {
     folders.and_then(|()| fs::write(path, content)).map_err(at(path))
 }
 
-/// Builds `tem` and a program of the workspace, and becomes that program, in the caller's folder.
-/// So Ctrl-C reaches it alone, and its exit status is the task's.
-pub fn hand_over(program: &str, profile: &str, args: &[OsString]) -> Result {
-    run(&mut cargo(&format!(
-        "build --quiet --profile {profile} --package tem-cli --package {program}"
-    )))?;
-    let path = target().join(if profile == "dev" { "debug" } else { profile }).join(program);
-    Err(Error::Start { command: program.to_owned(), cause: Command::new(path).args(args).exec() })
+/// A program of the workspace, to be run in the caller's folder. It is built first, with `tem`
+/// beside it; optimised if `--release` is among its arguments.
+pub fn program(name: &str, args: &[OsString]) -> Result<Command> {
+    let is_release = args.iter().any(|arg| arg == "--release");
+    // The whole workspace, so that its dependencies are those that the tests have built.
+    let mut build = cargo(&format!("build --workspace --bin tem --bin {name}"));
+    run(build.args(is_release.then_some("--release")))?;
+    let mut program =
+        Command::new(target().join(if is_release { "release" } else { "debug" }).join(name));
+    program.args(args.iter().filter(|arg| *arg != "--release"));
+    Ok(program)
+}
+
+/// Becomes the [`program`], so that Ctrl-C reaches it alone and its exit status is the task's.
+pub fn hand_over(name: &str, args: &[OsString]) -> Result {
+    Err(Error::Start { command: name.to_owned(), cause: program(name, args)?.exec() })
 }

@@ -36,6 +36,13 @@ pub struct PartJson {
     pub status: String,
 }
 
+impl ResultJson {
+    /// Whether the robot may still be moving.
+    pub fn is_in_doubt(&self) -> bool {
+        self.status == tem_runtime::Status::Failed.as_str()
+    }
+}
+
 impl From<&JobResult> for ResultJson {
     fn from(result: &JobResult) -> Self {
         Self {

@@ -1,18 +1,14 @@
 //! The commands that talk to a running `tem serve`.
 
-use std::{thread, time::Duration};
-
 use serde_json::{Value, json};
 use tem_runtime::{Failure, JobResult, JobState, Reason};
 
 use crate::{
     args::{Control, Jobs, Server},
-    control::client::Client,
-    json::{JobJson, LinkJson, LiveControllerJson, StateJson},
+    control::client::{Client, decode},
+    json::{JobJson, LinkJson, LiveControllerJson, ResultJson, StateJson},
     output::{Exit, Output, shown, table},
 };
-
-const POLL: Duration = Duration::from_millis(20);
 
 pub fn run(control: &Control, output: Output) -> Result<Exit, Failure> {
     match control {
@@ -48,24 +44,36 @@ fn state_of(client: &Client) -> Result<StateJson, Failure> {
     client.call("state", &json!({}))
 }
 
-/// Returns what is in doubt, if the stop was not confirmed. The server's deadlines end the wait.
+/// Returns what is in doubt, if the robot was not seen to stop. The server's deadlines end the wait.
 fn stop(jobs: &Jobs) -> Result<Option<Failure>, Failure> {
     let client = Client::connect(&jobs.server.socket)?;
     client.call::<Value>("cancel", &json!({"job": jobs.job}))?;
-    let mut state = state_of(&client)?;
-    let is_ours = |job: &&JobJson| {
+    let is_stopping = |job: &JobJson| {
         job.state == JobState::Stopping.as_str() && jobs.job.is_none_or(|id| id == job.job)
     };
-    let stopping: Vec<_> = state.jobs.iter().filter(is_ours).map(|job| job.job).collect();
-    while state.jobs.iter().any(|job| stopping.contains(&job.job)) {
-        thread::sleep(POLL);
-        state = state_of(&client)?;
+    let mut doubts = Vec::new();
+    for JobJson { job, .. } in state_of(&client)?.jobs.into_iter().filter(is_stopping) {
+        match decode::<ResultJson>(client.wait(&client.send("wait", &json!({"job": job})))) {
+            Ok(result) if result.is_in_doubt() => {
+                doubts.push(format!("job {job}: {}", result.message))
+            }
+            Err(failure) if failure.reason == Reason::ConnectionLost => {
+                doubts.push(failure.message)
+            }
+            // A job that came through ROS is forgotten as soon as it ends.
+            Ok(_) | Err(_) => {}
+        }
     }
-    let unconfirmed = state.controllers.iter().filter(|live| live.stop_unconfirmed);
-    let names: Vec<_> = unconfirmed.map(|live| format!("`{}`", live.controller.name)).collect();
-    let message =
-        format!("{} did not confirm the stop. THE ROBOT MAY STILL BE MOVING", names.join(", "));
-    Ok((!names.is_empty()).then(|| Failure::new(Reason::CancelUnconfirmed, message)))
+    if doubts.is_empty() {
+        let unconfirmed = state_of(&client)?.controllers.into_iter().filter(|c| c.stop_unconfirmed);
+        doubts.extend(unconfirmed.map(|live| {
+            format!(
+                "`{}` has not confirmed a stop. THE ROBOT MAY STILL BE MOVING",
+                live.controller.name
+            )
+        }));
+    }
+    Ok((!doubts.is_empty()).then(|| Failure::new(Reason::CancelUnconfirmed, doubts.join("; "))))
 }
 
 fn recover(controller: Option<&str>, server: &Server) -> Result<(), Failure> {

@@ -53,7 +53,7 @@ pub struct Request {
     pub on_conflict: OnConflict,
     /// Retimes the trajectories to this share of their speed, in (0, 1].
     pub speed: f64,
-    /// Passed on to the drivers.
+    /// Passed on to the drivers. A goal position tolerance also replaces `allowed_goal_tolerance`.
     pub tolerances: Tolerances,
 }
 

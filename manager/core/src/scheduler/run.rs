@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use tem_plugin_api::{Error, ErrorKind, Goal, GoalId, Outcome};
+use tem_plugin_api::{Error, ErrorKind, Goal, GoalId, Outcome, Tolerances};
 
 use super::{
     DriverCall, JobEvent, SentPart,
@@ -70,6 +70,7 @@ pub(super) struct Run {
     job: JobId,
     pub step: usize,
     settings: Arc<Settings>,
+    tolerances: Tolerances,
     sent_at: Duration,
     pub parts: Vec<RunningPart>,
     /// The first thing that went wrong.
@@ -126,6 +127,7 @@ impl Run {
             job,
             step: index,
             settings,
+            tolerances: plan.tolerances.clone(),
             sent_at: cx.now,
             parts,
             failure: None,
@@ -249,7 +251,8 @@ impl Run {
         let parts: Vec<_> = over.map(|part| &part.assignment).collect();
         let settle =
             self.settle.get_or_insert_with(|| Settle::new(self.sent_at, cx.now, &self.settings));
-        settle.poll(&parts, self.failure.is_none(), &self.settings, cx)
+        let goal = self.failure.is_none().then_some(&self.tolerances);
+        settle.poll(&parts, goal, &self.settings, cx)
     }
 
     fn note_unsettled(&mut self, unsettled: Unsettled) {

@@ -2,6 +2,8 @@
 
 use std::{collections::HashMap, time::Duration};
 
+use tem_plugin_api::Tolerances;
+
 use super::{FRESH, context::Context};
 use crate::{
     Settings,
@@ -47,17 +49,18 @@ impl Settle {
         }
     }
 
-    /// `None` while there is still time to wait.
+    /// `None` while there is still time to wait. With `goal`, the job's own tolerances, the robot
+    /// also has to be at the last point.
     pub fn poll(
         &mut self,
         parts: &[&Assignment],
-        at_goal: bool,
+        goal: Option<&Tolerances>,
         settings: &Settings,
         cx: &mut Context<'_>,
     ) -> Option<Result<(), Unsettled>> {
         let mut verdict = self.at_rest(parts, settings, cx);
-        if at_goal {
-            verdict = verdict.and_then(|()| at_last_point(parts, settings, cx));
+        if let Some(tolerances) = goal {
+            verdict = verdict.and_then(|()| at_last_point(parts, tolerances, settings, cx));
         }
         if verdict.is_ok() || cx.is_due(self.deadline) {
             return Some(verdict);
@@ -114,12 +117,14 @@ impl Settle {
 
 fn at_last_point(
     parts: &[&Assignment],
+    tolerances: &Tolerances,
     settings: &Settings,
     cx: &Context<'_>,
 ) -> Result<(), Unsettled> {
     let exact = parts.iter().filter(|part| !part.controller.info.capabilities.may_stop_short);
     let off = exact.flat_map(|assignment| {
-        let tolerance = |_: &str| settings.allowed_goal_tolerance;
+        let tolerance =
+            |joint: &str| tolerances.goal_position(joint, settings.allowed_goal_tolerance);
         deviations(&assignment.part, End::Last, &cx.cell.state, cx.cell.model(), tolerance)
     });
     match list(off, "; ") {

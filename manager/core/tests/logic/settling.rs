@@ -2,10 +2,10 @@
 
 use rstest::rstest;
 use tem_core::{
-    Reason, Status,
+    Reason, Request, Status,
     scheduler::{Input, JobState},
 };
-use tem_plugin_api::{Event, Outcome};
+use tem_plugin_api::{Event, JointTolerance, Outcome};
 
 use crate::rig::{Rig, controller, path, reach, two_controllers};
 
@@ -107,4 +107,26 @@ fn a_cancelled_job_ends_when_the_robot_has_stopped(#[case] velocity: f64, #[case
     rig.measure("a", 0.4, velocity);
     rig.pass(2.0);
     rig.assert_ended(job, reason, &[]);
+}
+
+#[rstest]
+#[case::wider(0.2, 0.9, true)]
+#[case::removed(-1.0, 0.0, true)]
+#[case::unset(0.0, 0.9, false)]
+#[case::tighter(0.001, 0.99, false)]
+fn a_jobs_own_goal_tolerance_wins(
+    #[case] position: f64,
+    #[case] reached: f64,
+    #[case] succeeds: bool,
+) {
+    let mut rig = Rig::new(two_controllers());
+    let mut request = Request::from(reach(&["a"]));
+    request.tolerances.goal =
+        vec![JointTolerance { joint: "a".into(), position, ..Default::default() }];
+    let job = rig.start(request);
+    assert_eq!(rig.goal("arm").tolerances.goal[0].position, position);
+    rig.measure("a", reached, 0.0);
+    rig.finish("arm", Outcome::Succeeded);
+    rig.pass(2.0);
+    assert_eq!(rig.result(job).unwrap().succeeded(), succeeds);
 }

@@ -9,6 +9,7 @@ mod inbox;
 
 use std::{
     collections::{BTreeMap, HashMap},
+    panic::{AssertUnwindSafe, catch_unwind},
     sync::{Arc, mpsc::SyncSender},
     task::Waker,
     time::{Duration, Instant},
@@ -249,12 +250,16 @@ impl Shared {
 
     /// The body of the loop's thread.
     pub fn run(&self) {
+        let tick = |engine: &mut Engine| {
+            if engine.scheduler.next_wakeup().is_some_and(|due| due <= engine.inbox.now()) {
+                engine.handle(Input::Tick);
+            }
+        };
         while self.inbox.wait() {
-            self.with(|engine| {
-                if engine.scheduler.next_wakeup().is_some_and(|due| due <= engine.inbox.now()) {
-                    engine.handle(Input::Tick);
-                }
-            });
+            // Without this thread no deadline would fire, so a bug here must stop the robot.
+            if catch_unwind(AssertUnwindSafe(|| self.with(tick))).is_err() {
+                self.with(|engine| engine.handle(Input::CancelBefore(JobId(u64::MAX))));
+            }
         }
     }
 }
