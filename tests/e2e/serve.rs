@@ -315,3 +315,16 @@ fn on_standard_input_the_end_of_input_is_the_client_leaving(
     server.child.stdin.as_mut().unwrap().write_all(line.as_bytes()).unwrap();
     assert_eq!(server.end().json(0)["result"]["status"], status);
 }
+
+#[rstest]
+fn a_scene_files_meshes_lie_beside_it(#[values("-c demo/cell.yaml", "--socket s")] cell: &str) {
+    let server = Server::start("-c demo/cell.yaml");
+    server.folder.write("scene/sheet.obj", "v -1 0.2 0\nv 1 0.2 0\nv 0 0.2 2\nf 1 2 3\n");
+    server.folder.write(
+        "scene/wall.yaml",
+        "add: [{id: wall, shape: {mesh: sheet.obj}, position: [0, 0, 0.01]}]",
+    );
+    let ended =
+        server.folder.tem(&format!("run --json {cell} --scene scene/wall.yaml demo/left.yaml"));
+    ended.assert_refused("collision", &["`wall`", "Replan it"]);
+}

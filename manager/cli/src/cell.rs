@@ -1,13 +1,8 @@
 //! From the command line to a configuration and its plugins.
 
-use std::path::Path;
-
-use serde::de::DeserializeOwned;
 use tem_runtime::{Builder, Config, Failure, Manager, PluginSearch, Reason, Sources};
 
 use crate::args::CellArgs;
-
-const MAX_SCENE_BYTES: u64 = 64 << 20;
 
 impl CellArgs {
     pub fn plugin_search(&self) -> PluginSearch {
@@ -32,11 +27,6 @@ impl CellArgs {
         let builder = Manager::builder(config).plugins(self.plugin_search());
         self.package_path.iter().fold(builder, Builder::package_path)
     }
-}
-
-pub fn read_scene<T: DeserializeOwned>(path: &Path) -> Result<T, Failure> {
-    let text = tem_text::read(path, MAX_SCENE_BYTES).map_err(bad_config)?;
-    tem_text::parse_yaml(&text, &path.display().to_string()).map_err(bad_config)
 }
 
 pub fn bad_config(message: impl ToString) -> Failure {

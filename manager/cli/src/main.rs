@@ -8,6 +8,7 @@ mod json;
 mod log;
 mod output;
 mod recording;
+mod scene;
 mod signals;
 
 use std::process::ExitCode;

@@ -60,6 +60,8 @@ impl RobotState {
         if let Some(known) = self.joints.get_mut(name) {
             *known = measurement;
         } else if self.joints.len() < MAX_MEASURED_JOINTS {
+            // A joint that turns out to have variables must not hide them behind a plain value.
+            split_variable(name).and_then(|(joint, _)| self.joints.remove(joint));
             self.joints.insert(name.to_owned(), measurement);
         }
     }

@@ -14,12 +14,12 @@ use super::{
 };
 use crate::{
     args::RunArgs,
-    cell::read_scene,
     control::{
         client::{Client, Reply, decode},
         message::robot_trajectory,
     },
     json::{ResultJson, StateJson},
+    scene::read_scene_as_json,
     signals::Interrupts,
 };
 
@@ -29,7 +29,7 @@ pub(super) fn execute(
     interrupts: &Interrupts,
 ) -> Result<Vec<ResultJson>, Failure> {
     let jobs = read_jobs(args)?;
-    let scene: Option<Value> = args.scene.as_deref().map(read_scene).transpose()?;
+    let scene = args.scene.as_deref().map(read_scene_as_json).transpose()?;
     let client = Arc::new(Client::connect(socket)?);
     // The server cancels the jobs of a client that has hung up, and still answers their waits.
     let theirs = Arc::clone(&client);

@@ -11,10 +11,11 @@ use super::{
 };
 use crate::{
     args::RunArgs,
-    cell::{bad_config, read_scene},
+    cell::bad_config,
     json::{JobJson, ResultJson, StepJson},
     output::{Exit, Output, shown},
     recording::Recording,
+    scene::read_scene,
     signals::Interrupts,
 };
 

@@ -10,10 +10,11 @@ use tem_runtime::{Failure, Job, Manager, Status};
 
 use crate::{
     args::ServeArgs,
-    cell::{bad_config, read_scene},
+    cell::bad_config,
     control::{listener::Listener, service::Service, session},
     output::Exit,
     recording::Recording,
+    scene::read_scene,
     signals::Interrupts,
 };
 

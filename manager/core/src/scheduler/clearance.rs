@@ -109,7 +109,17 @@ impl Scheduler {
                 job.announce_queued(holder, &mut cx);
             }
             (Lane::Admission, _) => {
-                job.fail(Failure::new(Reason::Collision, contact.message), &mut cx)
+                let remedy = match (holder, job.plan.on_conflict) {
+                    (None, _) => "Replan it",
+                    (Some(_), OnConflict::Reject) => {
+                        "Replan it, or submit it with `--on-conflict queue`"
+                    }
+                    (Some(_), OnConflict::Queue) => "The way did not clear within `queue_timeout`",
+                };
+                job.fail(
+                    Failure::new(Reason::Collision, format!("{}. {remedy}", contact.message)),
+                    &mut cx,
+                );
             }
             (Lane::Scene, _) => {
                 let updates = self.checks.updates.iter_mut();

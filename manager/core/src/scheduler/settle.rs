@@ -13,7 +13,8 @@ use crate::{
     state::Measurement,
 };
 
-/// Without measured velocities, speed is judged over at least this long.
+/// Without measured velocities, speed is judged over at least this long. A robot that was seen
+/// moving must rest this long, or the turning point of a swing would pass for rest.
 const WINDOW: Duration = Duration::from_millis(100);
 
 /// What the robot is not yet doing.
@@ -27,6 +28,8 @@ pub(super) enum Unsettled {
 #[derive(Debug)]
 struct Estimate {
     from: Measurement,
+    /// The farthest that it has been from there.
+    excursion: f64,
     speed: Option<f64>,
 }
 
@@ -37,6 +40,8 @@ pub(super) struct Settle {
     deadline: Duration,
     next_refresh: Duration,
     estimates: HashMap<String, Estimate>,
+    /// The joints that were last seen moving, and when they were first seen at rest since.
+    calming: Option<(String, Option<Duration>)>,
 }
 
 impl Settle {
@@ -46,6 +51,7 @@ impl Settle {
             deadline: now + settings.settle_timeout,
             next_refresh: now,
             estimates: HashMap::new(),
+            calming: None,
         }
     }
 
@@ -76,6 +82,7 @@ impl Settle {
         cx: &Context<'_>,
     ) -> Result<(), Unsettled> {
         let (mut unmeasured, mut moving) = (Vec::new(), Vec::new());
+        let mut oldest = cx.now;
         for joint in parts.iter().flat_map(|assignment| assignment.joints()) {
             let variables = cx.cell.state.variables_of(joint);
             // Turning a joint's start check off is how users say that nothing measures it.
@@ -83,6 +90,7 @@ impl Settle {
                 unmeasured.push(format!("`{joint}`"));
             }
             for (name, measurement) in variables {
+                oldest = oldest.min(measurement.arrived);
                 match self.speed_of(&name, measurement) {
                     None => unmeasured.push(format!("`{name}`")),
                     Some(speed) if speed <= settings.allowed_rest_velocity => {}
@@ -90,10 +98,20 @@ impl Settle {
                 }
             }
         }
-        match (moving.is_empty(), unmeasured.is_empty()) {
-            (true, true) => Ok(()),
-            (true, false) => Err(Unsettled::Unmeasured(list(unmeasured, ", "))),
-            (false, _) => Err(Unsettled::Moving(list(moving, ", "))),
+        if !moving.is_empty() {
+            return Err(Unsettled::Moving(
+                self.calming.insert((list(moving, ", "), None)).0.clone(),
+            ));
+        }
+        if !unmeasured.is_empty() {
+            return Err(Unsettled::Unmeasured(list(unmeasured, ", ")));
+        }
+        match &mut self.calming {
+            Some((joints, since)) => match oldest >= *since.get_or_insert(cx.now) + WINDOW {
+                true => Ok(()),
+                false => Err(Unsettled::Moving(joints.clone())),
+            },
+            None => Ok(()),
         }
     }
 
@@ -104,12 +122,13 @@ impl Settle {
         if let Some(velocity) = now.velocity {
             return Some(velocity.abs());
         }
-        let first = Estimate { from: now, speed: None };
+        let first = Estimate { from: now, excursion: 0.0, speed: None };
         let estimate = self.estimates.entry(name.to_owned()).or_insert(first);
         let span = now.arrived.saturating_sub(estimate.from.arrived);
+        estimate.excursion = estimate.excursion.max((now.position - estimate.from.position).abs());
         if span >= WINDOW {
-            let speed = (now.position - estimate.from.position).abs() / span.as_secs_f64();
-            *estimate = Estimate { from: now, speed: Some(speed) };
+            let speed = Some(estimate.excursion / span.as_secs_f64());
+            *estimate = Estimate { from: now, excursion: 0.0, speed };
         }
         estimate.speed
     }

@@ -1,5 +1,7 @@
 //! When collision checks are asked for, and what follows from their answers.
 
+use std::time::Duration;
+
 use rstest::rstest;
 use tem_core::{
     Contact, JobId, JointKind, Reason, Request, Scope,
@@ -176,4 +178,16 @@ fn an_unchecked_job_and_a_runaway_are_still_in_the_way() {
     rig.settings.collision.check_collisions = true;
     let job = rig.submit(reach(&["c"]));
     assert_eq!((rig.checks().len(), latest(&rig)), (2, (job, vec![unchecked, runaway])));
+}
+
+#[test]
+fn waiting_for_a_path_has_a_deadline() {
+    let mut rig = rig();
+    let first = admit(&mut rig, path(&["a"], &[(0.0, 0.0), (100.0, 1.0)]));
+    rig.settings.queue_timeout = Duration::from_millis(100);
+    let waiting = rig.submit(queued(reach(&["b"])));
+    rig.answer(contact(Some(first)));
+    rig.pass(0.1);
+    rig.answer(contact(Some(first)));
+    rig.assert_ended(waiting, Reason::Collision, &["queue_timeout"]);
 }

@@ -7,7 +7,10 @@ use tem_core::{
 };
 use tem_plugin_api::{Event, JointTolerance, Outcome};
 
-use crate::rig::{Rig, controller, path, reach, two_controllers};
+use crate::{
+    rig::{Rig, controller, draft, path, reach, two_controllers},
+    splitting::mobile,
+};
 
 #[rstest]
 #[case::at_rest(1.0, -0.02, None)]
@@ -37,7 +40,40 @@ fn a_robot_that_comes_to_rest_in_time_succeeds() {
     rig.finish("arm", Outcome::Succeeded);
     rig.pass(1.0);
     rig.measure("a", 1.0, 0.0);
+    rig.pass(0.099);
+    assert!(rig.result(job).is_none());
+    rig.pass(0.021);
     rig.assert_succeeded(job);
+}
+
+#[rstest]
+fn the_turning_point_of_a_swing_is_not_rest(#[values(true, false)] reports_velocities: bool) {
+    let mut rig = Rig::new(two_controllers());
+    rig.reports_velocities = reports_velocities;
+    let job = rig.start(reach(&["a"]));
+    rig.measure("a", 1.0, 0.3);
+    rig.finish("arm", Outcome::Succeeded);
+    let swing = [(1.01, 0.0), (1.0, -0.3), (0.99, 0.0), (1.0, 0.3)];
+    for (position, velocity) in swing.into_iter().cycle().take(40) {
+        rig.pass(0.05);
+        rig.measure("a", position, velocity);
+    }
+    rig.assert_ended(job, Reason::NotSettled, &["still moving"]);
+}
+
+#[test]
+fn a_multi_dof_joint_settles_by_its_variables() {
+    let mut rig = Rig::new(vec![controller("all", &["base", "drone"])]);
+    let job = rig.start(mobile(draft(&[], &[])).finish().unwrap());
+    rig.robot.clear();
+    for joint in ["base", "drone"] {
+        let variables = [("x", 1.0), ("y", 0.0), ("theta", -3.0)];
+        rig.robot.extend(variables.map(|(name, at)| (format!("{joint}/{name}"), (at, 0.0))));
+    }
+    rig.pass(1.0);
+    rig.finish("all", Outcome::Succeeded);
+    rig.assert_succeeded(job);
+    assert_eq!(rig.result(job).unwrap().final_positions["base/theta"], -3.0);
 }
 
 #[rstest]
@@ -66,7 +102,7 @@ fn without_velocities_rest_is_judged_from_positions() {
     let job = rig.start(reach(&["a"]));
     rig.measure("a", 0.985, 0.0);
     rig.finish("arm", Outcome::Succeeded);
-    for position in [0.99, 0.995, 1.0, 1.0] {
+    for position in [0.99, 0.995, 1.0, 1.0, 1.0] {
         assert!(rig.result(job).is_none());
         rig.measure("a", position, 0.0);
         rig.pass(0.1);
