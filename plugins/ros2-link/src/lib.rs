@@ -5,6 +5,7 @@
 
 pub mod action;
 mod cdr;
+mod clock;
 mod dds;
 pub mod driver;
 mod error;
@@ -14,6 +15,7 @@ pub mod service;
 mod settings;
 
 pub use cdr::Payload;
+pub use clock::Clock;
 pub use dds::{Delivery, Graph, Node, Peer, Reader, Sample, Writer};
 pub use error::Error;
 pub use settings::{Distro, Mapping, Settings, one_or_many};

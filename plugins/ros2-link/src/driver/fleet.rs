@@ -175,7 +175,7 @@ impl Fleet {
         let controller =
             self.controllers.iter_mut().find(|it| it.spec.info.name == goal.controller);
         let sent = match controller {
-            Some(controller) => controller.send(goal, &self.node, self.sensors.clock(), now),
+            Some(controller) => controller.send(goal, &self.node, self.sensors.clock.now(), now),
             None => Err(format!("the controller `{}` has gone", goal.controller)),
         };
         if let Err(cause) = sent {
@@ -186,7 +186,7 @@ impl Fleet {
     fn poll(&mut self, now: Instant) {
         // Before the results, so that the host has a goal's last joint states when it ends.
         let heard = self.sensors.poll(&self.host);
-        let clock = self.sensors.clock();
+        let clock = self.sensors.clock.now();
         for controller in self.controllers.iter_mut().chain(&mut self.leaving) {
             controller.poll(&mut self.node, &heard, clock, now);
         }

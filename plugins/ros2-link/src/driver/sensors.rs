@@ -1,23 +1,19 @@
 //! Joint states and the clock.
 
-use std::{
-    collections::BTreeSet,
-    time::{Duration, SystemTime},
-};
+use std::collections::BTreeSet;
 
 use tem_plugin_api::{Event, Host, JointStates, LogLevel, POSE_VARIABLES};
 
 use super::DriverOptions;
 use crate::{
-    Delivery, Error, Node, Peer, Reader,
-    msg::common::{self, JointState, MultiDofJointState, OWN_FRAME, Time},
+    Clock, Delivery, Error, Node, Peer, Reader,
+    msg::common::{self, JointState, MultiDofJointState, OWN_FRAME},
 };
 
 pub(super) struct Sensors {
     joint_states: Vec<Reader>,
     multi_dof: Reader,
-    clock: Option<Reader>,
-    simulated: Option<Duration>,
+    pub clock: Clock,
     has_warned: bool,
 }
 
@@ -29,27 +25,14 @@ impl Sensors {
         Ok(Self {
             joint_states: joint_states.collect::<Result<_, _>>()?,
             multi_dof: subscribe(&options.multi_dof_joint_states, common::MULTI_DOF_JOINT_STATE)?,
-            clock: (options.settings.use_sim_time)
-                .then(|| subscribe("/clock", common::CLOCK))
-                .transpose()?,
-            simulated: None,
+            clock: Clock::open(node)?,
             has_warned: false,
         })
     }
 
-    /// The controllers' clock. None while simulated time has yet to be heard.
-    pub fn clock(&self) -> Option<Duration> {
-        match self.clock {
-            Some(_) => self.simulated,
-            None => Some(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()),
-        }
-    }
-
     /// Passes on what has arrived, and returns who sent joint states.
     pub fn poll(&mut self, host: &Host) -> BTreeSet<Peer> {
-        let tick = self.clock.as_ref().and_then(|clock| clock.take().pop());
-        if let Some(time) = tick.and_then(|it| it.payload.decode::<Time>().ok()?.duration()) {
-            self.simulated = Some(time);
+        if let Some(time) = self.clock.poll() {
             host.simulated_time(time);
         }
         let mut senders = BTreeSet::new();

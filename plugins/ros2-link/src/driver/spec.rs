@@ -82,6 +82,15 @@ pub struct ControllerSpec {
 }
 
 impl ControllerSpec {
+    /// The joints whose positions add up to a gripper's command. Other controllers have none.
+    pub fn gripper_joints(&self) -> &[String] {
+        match &self.command {
+            Command::Trajectory(_) => &[],
+            Command::Gripper { joints, .. } => joints,
+            Command::ParallelGripper { joint, .. } => std::slice::from_ref(joint),
+        }
+    }
+
     /// Reads `entry` as a controller of this `kind` whose action is at the absolute name `action`.
     pub fn read(
         entry: &ControllerConfig,

@@ -1,10 +1,6 @@
 //! `builtin_interfaces`, `std_msgs`, `geometry_msgs`, `sensor_msgs` and `trajectory_msgs`.
 
-use std::{
-    fs, process,
-    sync::LazyLock,
-    time::{Duration, SystemTime},
-};
+use std::{fs, process, sync::LazyLock, time::Duration};
 
 pub const CLOCK: &str = "rosgraph_msgs/msg/Clock";
 pub const FLOAT64: &str = "std_msgs/msg/Float64";
@@ -71,11 +67,6 @@ messages! {
 }
 
 impl Time {
-    /// The system's clock.
-    pub fn now() -> Self {
-        SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().into()
-    }
-
     /// Rounds to a nanosecond. What is negative or not a number becomes zero.
     pub fn from_seconds(seconds: f64) -> Self {
         Duration::try_from_secs_f64(seconds.clamp(0.0, i32::MAX.into()))

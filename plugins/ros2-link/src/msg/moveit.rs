@@ -8,6 +8,7 @@ use super::common::{
 pub const EXECUTE_TRAJECTORY: &str = "moveit_msgs/action/ExecuteTrajectory";
 pub const ATTACHED_COLLISION_OBJECT: &str = "moveit_msgs/msg/AttachedCollisionObject";
 pub const COLLISION_OBJECT: &str = "moveit_msgs/msg/CollisionObject";
+pub const GET_PLANNING_SCENE: &str = "moveit_msgs/srv/GetPlanningScene";
 pub const PLANNING_SCENE: &str = "moveit_msgs/msg/PlanningScene";
 
 messages! {
@@ -98,7 +99,6 @@ impl SolidPrimitive {
     pub const SPHERE: u8 = 2;
     pub const CYLINDER: u8 = 3;
     pub const CONE: u8 = 4;
-    pub const PRISM: u8 = 5;
 }
 
 impl CollisionObject {
