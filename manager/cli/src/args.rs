@@ -138,6 +138,9 @@ pub struct ServeArgs {
     /// Take JSON-RPC on a Unix socket, which only its owner can use
     #[arg(long, value_name = "PATH", group = "listen")]
     pub socket: Option<PathBuf>,
+    /// Be a ROS 2 node, in place of move_group's execute_trajectory
+    #[arg(long, group = "listen")]
+    pub ros2: bool,
     #[command(flatten)]
     pub record: RecordArgs,
     /// Obstacles to begin with, shaped like the parameters of update_scene

@@ -9,7 +9,7 @@ impl CellArgs {
         let built_in =
             [&tem_plugin_fake::PLUGIN, &tem_plugin_fanuc::PLUGIN, &tem_plugin_ur::PLUGIN];
         let search = self.plugin_path.iter().fold(PluginSearch::default(), PluginSearch::folder);
-        built_in.into_iter().fold(search, PluginSearch::built_in)
+        built_in.into_iter().chain(crate::ros2::PLUGINS).fold(search, PluginSearch::built_in)
     }
 
     pub fn load(&self) -> Result<Config, Failure> {

@@ -8,6 +8,7 @@ mod json;
 mod log;
 mod output;
 mod recording;
+mod ros2;
 mod scene;
 mod signals;
 

@@ -25,7 +25,7 @@ pub fn run(args: &ServeArgs) -> Result<Exit, Failure> {
     // Before any driver is opened, so that a second server cannot disturb the first one's robot.
     let listener = args.socket.as_deref().map(Listener::bind).transpose()?;
     let recording = Recording::for_serve(args)?;
-    let manager = Arc::new(args.cell.builder(config).start()?);
+    let manager = Arc::new(args.cell.builder(config.clone()).start()?);
     recording.watch(&manager);
     scene.map(|scene| manager.update_scene(scene)).transpose()?;
 
@@ -39,8 +39,9 @@ pub fn run(args: &ServeArgs) -> Result<Exit, Failure> {
     if let Some(listener) = &listener {
         listener.serve(Arc::clone(&service))?;
     }
+    let ros2 = args.ros2.then(|| crate::ros2::serve(&manager, &config)).transpose()?;
     if args.stdio {
-        serve_stdio(Arc::clone(&service), listener.is_none().then_some(finish))?;
+        serve_stdio(Arc::clone(&service), (listener.is_none() && !args.ros2).then_some(finish))?;
     }
 
     let exit = finished.recv().unwrap_or(Exit::Interrupted);
@@ -49,6 +50,7 @@ pub fn run(args: &ServeArgs) -> Result<Exit, Failure> {
         || manager.state().controllers.iter().any(|controller| controller.stop_unconfirmed);
     manager.shut_down();
     service.flush();
+    drop(ros2);
     if in_doubt {
         tracing::error!("a stop was not confirmed. THE ROBOT MAY STILL BE MOVING");
     }
