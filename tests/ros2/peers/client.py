@@ -11,7 +11,9 @@ from rclpy.action import ActionClient, get_action_server_names_and_types_by_node
 
 def load(ros_type):
     package, kind, name = ros_type.split("/")
-    return getattr(importlib.import_module(f"{package}.{kind}"), name)
+    name, _, part = name.partition("_")
+    whole = getattr(importlib.import_module(f"{package}.{kind}"), name)
+    return getattr(whole.Impl, part) if part else whole
 
 
 class Client:
@@ -50,6 +52,10 @@ class Client:
         )
         sent.add_done_callback(on_response)
 
+    def send_only(self, action, type, goal):
+        """Asks for no result, which may be in another distribution's layout."""
+        self.connect(action, type).send_goal_async(fill(load(type).Goal(), goal))
+
     def cancel(self, tag):
         self.handles[tag].cancel_goal_async()
 
@@ -67,7 +73,20 @@ class Client:
         def on_message(message):
             say("message", topic=topic, **plain(message))
 
-        self.node.create_subscription(load(type), topic, on_message, 1)
+        subscription = self.node.create_subscription(load(type), topic, on_message, 10)
+        while subscription.get_publisher_count() == 0:
+            time.sleep(0.01)
+        say("subscribed", topic=topic)
+
+    def hold_scene(self, scene):
+        """Answers for the whole planning scene, as move_group does."""
+
+        def answer(request, response):
+            say("scene_asked", **plain(request.components))
+            return fill(response, {"scene": scene})
+
+        kind = load("moveit_msgs/srv/GetPlanningScene")
+        self.node.create_service(kind, "get_planning_scene", answer)
 
     def list_actions(self):
         """Reports the actions that nodes own up to, as `ros2 node info` finds them."""

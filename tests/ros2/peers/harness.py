@@ -50,7 +50,7 @@ def plain(value):
         }
     if isinstance(value, list | array.array):
         return [plain(item) for item in value]
-    return value
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def fill(message, fields):

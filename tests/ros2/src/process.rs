@@ -98,10 +98,17 @@ impl Process {
         self.lines.wait(|line| (line["event"] == event && line["tag"] == tag).then(|| line.clone()))
     }
 
-    /// Closes its input, and waits for its end.
-    pub fn close(mut self) -> bool {
-        drop(self.child.stdin.take());
-        self.child.wait().is_ok_and(|status| status.success())
+    /// Takes its oldest line that is not JSON and holds `words`.
+    #[track_caller]
+    pub fn expect_text(&mut self, words: &str) {
+        self.lines.wait(|line| line.as_str()?.contains(words).then_some(()));
+    }
+
+    /// Sends it SIGINT, and returns its exit status.
+    pub fn interrupt(mut self) -> Option<i32> {
+        let signal = format!("kill -INT {}", self.child.id());
+        Command::new("sh").args(["-c", &signal]).status().ok()?;
+        self.child.wait().ok()?.code()
     }
 }
 

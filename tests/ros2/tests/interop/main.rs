@@ -4,9 +4,40 @@
 
 mod layouts;
 mod ros2_control;
+mod run;
+mod serve;
 mod simple;
 
-use std::process::Command;
+use std::{
+    path::{Path, PathBuf},
+    process::Command,
+    sync::LazyLock,
+};
+
+use serde_json::Value;
+
+/// The `tem` binary, built from the sources as they are.
+static TEM: LazyLock<PathBuf> = LazyLock::new(|| {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(
+        "build --offline --package tem-cli --message-format json-render-diagnostics".split(' '),
+    );
+    // Build scripts that watch these would run again.
+    for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("CARGO_PKG_")) {
+        cargo.env_remove(name);
+    }
+    let output = cargo.current_dir(root()).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter::<Value>();
+    messages
+        .filter_map(|message| Some(message.ok()?["executable"].as_str()?.into()))
+        .last()
+        .unwrap()
+});
+
+fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
+}
 
 /// Gives loopback Ethernet's MTU until it is dropped. Its own is too large to need fragments.
 struct EthernetMtu;
