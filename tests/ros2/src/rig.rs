@@ -43,7 +43,8 @@ impl Rig {
     pub fn open(plugin: &'static LibHeader, entries: Vec<ControllerConfig>, keys: Value) -> Self {
         assert!(is_isolated(), "DDS must not reach a network; use `cargo xtask interop ros2`");
         // A busy machine holds a Python peer up for longer than a controller would ever be.
-        let mut globals = json!({"silence_timeout": 20, "ros_domain_id": 0, "ros_distro": "jazzy",
+        let mut globals = json!({"silence_timeout": 20, "accept_timeout": 40, "cancel_timeout": 20,
+            "ros_domain_id": 0, "ros_distro": "jazzy",
             "rmw_implementation": "rmw_fastrtps_cpp"});
         for (key, value) in keys.as_object().into_iter().flatten() {
             globals[key] = value.clone();

@@ -14,12 +14,21 @@ use crate::{
     service::{self, Reply, Ticket},
 };
 
-/// With [`TIME_PER_POINT`], a little under the host's own bound.
-const ACCEPTANCE_TIMEOUT: Duration = Duration::from_secs(9);
 /// What a waypoint may cost in transport and in the server, which is deaf meanwhile.
 const TIME_PER_POINT: Duration = Duration::from_millis(1);
 /// The goal in hand, and those given up that are still being cancelled.
 const MAX_GOALS: usize = 16;
+
+/// How long a server may take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Timeouts {
+    /// To show any sign of life.
+    pub silence: Duration,
+    /// To answer a goal, beside the time for its points.
+    pub acceptance: Duration,
+    /// To end a goal that is cancelled.
+    pub cancel: Duration,
+}
 
 /// One of the action's services, with the goal that each open request is about.
 struct Line {
@@ -50,7 +59,7 @@ pub(crate) struct Client {
     pursuits: VecDeque<(Uuid, Pursuit)>,
     /// The goal that probes ask about, which is never sent.
     nobody: Uuid,
-    silence_timeout: Duration,
+    timeouts: Timeouts,
     time_for_points: Duration,
 }
 
@@ -59,7 +68,7 @@ impl Client {
         node: &mut Node,
         action: &str,
         ros_type: &str,
-        silence_timeout: Duration,
+        timeouts: Timeouts,
     ) -> Result<Self, Error> {
         let parts = Parts { action, ros_type };
         let services = parts.open_services(|name, kind| service::Client::open(node, name, kind))?;
@@ -77,7 +86,7 @@ impl Client {
             presence: Presence::default(),
             pursuits: VecDeque::new(),
             nobody,
-            silence_timeout,
+            timeouts,
             time_for_points: Duration::ZERO,
         })
     }
@@ -106,8 +115,8 @@ impl Client {
         if self.pursuits.len() == MAX_GOALS {
             self.pursuits.pop_front();
         }
-        let timeout = ACCEPTANCE_TIMEOUT + self.time_for_points;
-        self.pursuits.push_back((id, Pursuit::new(server, timeout, now)));
+        let timeout = self.timeouts.acceptance + self.time_for_points;
+        self.pursuits.push_back((id, Pursuit::new(server, timeout, self.timeouts.cancel, now)));
         Ok(())
     }
 
@@ -123,7 +132,7 @@ impl Client {
         self.receive(now);
         let is_landing = self.pursuits.iter().any(|(_, it)| it.is_owned() && !it.is_accepted());
         let patience =
-            self.silence_timeout + if is_landing { self.time_for_points } else { Duration::ZERO };
+            self.timeouts.silence + if is_landing { self.time_for_points } else { Duration::ZERO };
         let mut matched = self.matched(node.graph());
         matched.retain(|peer| peer.understands(node.settings().mapping));
         let probes = self.presence.tick(matched, patience, now);

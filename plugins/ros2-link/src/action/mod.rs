@@ -9,7 +9,7 @@ mod server;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use client::Client;
+pub(crate) use client::{Client, Timeouts};
 pub(crate) use pursuit::{End, Report};
 pub use server::{GoalMessage, Incoming, Server};
 

@@ -8,8 +8,6 @@ use std::time::{Duration, Instant};
 use super::{Query, Status};
 use crate::{Payload, Peer};
 
-/// A little under the host's own bound, so that the more specific message wins.
-pub(super) const CANCEL_TIMEOUT: Duration = Duration::from_millis(2500);
 const RETRY: Duration = Duration::from_millis(200);
 /// A server may answer for a result just before it has recorded the goal.
 const MAX_UNKNOWN_RESULTS: u32 = 5;
@@ -59,6 +57,7 @@ pub(super) struct Pursuit {
     sent: Instant,
     /// None once it is accepted.
     acceptance_timeout: Option<Duration>,
+    cancel_timeout: Duration,
     ask_result: Option<Instant>,
     unknown_results: u32,
     cancel: Option<Cancel>,
@@ -66,12 +65,18 @@ pub(super) struct Pursuit {
 }
 
 impl Pursuit {
-    pub fn new(server: Peer, acceptance_timeout: Duration, now: Instant) -> Self {
+    pub fn new(
+        server: Peer,
+        acceptance_timeout: Duration,
+        cancel_timeout: Duration,
+        now: Instant,
+    ) -> Self {
         Self {
             server,
             stage: Stage::Owned,
             sent: now,
             acceptance_timeout: Some(acceptance_timeout),
+            cancel_timeout,
             ask_result: None,
             unknown_results: 0,
             cancel: None,
@@ -100,7 +105,7 @@ impl Pursuit {
     }
 
     pub fn cancel(&mut self, now: Instant) {
-        let deadline = now + CANCEL_TIMEOUT;
+        let deadline = now + self.cancel_timeout;
         self.cancel.get_or_insert(Cancel { deadline, next: Some(now), is_refused: false });
     }
 
@@ -180,7 +185,7 @@ impl Pursuit {
         }
         match self.cancel.as_ref().filter(|cancel| now >= cancel.deadline) {
             Some(Cancel { is_refused: true, .. }) => Some(End::CancelRefused),
-            Some(_) => Some(End::CancelUnanswered(CANCEL_TIMEOUT)),
+            Some(_) => Some(End::CancelUnanswered(self.cancel_timeout)),
             None => self.acceptance_timeout.filter(|t| now >= self.sent + *t).map(End::Unanswered),
         }
     }

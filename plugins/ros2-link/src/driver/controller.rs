@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     Error, Node, Peer,
-    action::{self, Report},
+    action::{self, Report, Timeouts},
 };
 
 const PROGRESS_PERIOD: Duration = Duration::from_millis(20);
@@ -44,10 +44,11 @@ impl Controller {
         node: &mut Node,
         spec: ControllerSpec,
         host: Host,
-        silence_timeout: Duration,
+        timeouts: Timeouts,
     ) -> Result<Self, Error> {
         let (action, ros_type) = (&spec.info.address, spec.kind.ros_type());
-        let client = action::Client::open(node, action, ros_type, silence_timeout)?;
+        let client = action::Client::open(node, action, ros_type, timeouts)?;
+        let silence_timeout = timeouts.silence;
         let speed = spec.speed.clone().map(SpeedWatch::new);
         Ok(Self { spec, host, client, speed, silence_timeout, running: None, link: None })
     }

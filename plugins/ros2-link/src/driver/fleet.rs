@@ -13,7 +13,7 @@ use tem_plugin_api::{
 use super::{
     Catalog, Change, ControllerSpec, DriverOptions, controller::Controller, sensors::Sensors,
 };
-use crate::Node;
+use crate::{Node, action::Timeouts};
 
 /// The resolution of every timer.
 const TICK: Duration = Duration::from_millis(25);
@@ -44,7 +44,7 @@ pub(super) struct Fleet {
     host: Host,
     listing: Listing,
     catalog: Option<Box<dyn Catalog>>,
-    silence_timeout: Duration,
+    timeouts: Timeouts,
     controllers: Vec<Controller>,
     /// Controllers that are no longer listed. Each stays until its goal has ended.
     leaving: Vec<Controller>,
@@ -66,7 +66,7 @@ impl Fleet {
             host,
             listing,
             catalog: None,
-            silence_timeout: options.silence_timeout,
+            timeouts: options.timeouts,
             controllers: Vec::new(),
             leaving: Vec::new(),
             switches: Vec::new(),
@@ -122,7 +122,7 @@ impl Fleet {
                 continue;
             }
             let name = spec.info.name.clone();
-            match Controller::open(&mut self.node, spec, self.host.clone(), self.silence_timeout) {
+            match Controller::open(&mut self.node, spec, self.host.clone(), self.timeouts) {
                 Ok(controller) => self.controllers.push(controller),
                 Err(error) => self.host.link(&name, Link::Down(error.to_string())),
             }

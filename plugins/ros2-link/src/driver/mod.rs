@@ -20,9 +20,13 @@ pub use handle::RosDriver;
 pub use spec::{ActionKind, ControllerSpec};
 use tem_plugin_api::{RequestId, Result, Setup};
 
-use crate::{Node, Settings};
+use crate::{Node, Settings, action::Timeouts};
 
 const DEFAULT_SILENCE_TIMEOUT: Duration = Duration::from_secs(2);
+/// The host's defaults for `accept_timeout` and `cancel_timeout`, in seconds.
+const HOST_TIMEOUTS: (f64, f64) = (10.0, 3.0);
+/// The driver gives up a little before its host, so that the more specific message wins.
+const SHARE_OF_HOST_TIMEOUT: f64 = 0.9;
 
 /// The options that are not about one controller.
 #[derive(Clone, Debug)]
@@ -32,7 +36,7 @@ pub struct DriverOptions {
     pub settings: Settings,
     joint_states: Vec<String>,
     multi_dof_joint_states: String,
-    silence_timeout: Duration,
+    timeouts: Timeouts,
 }
 
 impl DriverOptions {
@@ -43,16 +47,31 @@ impl DriverOptions {
             let names = settings.names_in(setup.scope_of(key), key)?;
             Ok(if names.is_empty() { vec![settings.resolve(default)] } else { names })
         };
-        let (multi_dof, silence) = ("multi_dof_joint_states_topic", "silence_timeout");
+        let multi_dof = "multi_dof_joint_states_topic";
         Ok(Self {
             joint_states: topics("joint_states_topic", "joint_states")?,
             multi_dof_joint_states: settings
                 .name_in(setup.scope_of(multi_dof), multi_dof)?
                 .unwrap_or_else(|| settings.resolve("multi_dof_joint_states")),
-            silence_timeout: setup.scope_of(silence).seconds(silence, DEFAULT_SILENCE_TIMEOUT)?,
+            timeouts: timeouts(setup)?,
             settings,
         })
     }
+}
+
+fn timeouts(setup: &Setup) -> Result<Timeouts> {
+    const SILENCE: &str = "silence_timeout";
+    let execution = setup.globals.block("trajectory_execution")?;
+    let before_host = |key, default| {
+        let scope = if execution.contains(key) { &execution } else { &setup.globals };
+        let seconds = scope.number(key, default, 0.0..=1e6);
+        seconds.map(|seconds| Duration::from_secs_f64(seconds * SHARE_OF_HOST_TIMEOUT))
+    };
+    Ok(Timeouts {
+        silence: setup.scope_of(SILENCE).seconds(SILENCE, DEFAULT_SILENCE_TIMEOUT)?,
+        acceptance: before_host("accept_timeout", HOST_TIMEOUTS.0)?,
+        cancel: before_host("cancel_timeout", HOST_TIMEOUTS.1)?,
+    })
 }
 
 /// What a [`Catalog`] has found out.
@@ -76,4 +95,20 @@ pub trait Catalog {
 
     /// Begins a switch, which exactly one [`Change::Switched`] must end.
     fn switch(&mut self, request: RequestId, start: Vec<String>, stop: Vec<String>);
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+    use tem_plugin_api::Options;
+
+    use super::*;
+
+    #[test]
+    fn a_robot_that_brakes_slowly_gets_the_time_that_the_host_allows() {
+        let mut setup = Setup::default();
+        setup.globals = Options::new("", json!({"trajectory_execution": {"cancel_timeout": 20}}));
+        let Timeouts { acceptance, cancel, .. } = timeouts(&setup).unwrap();
+        assert_eq!((acceptance.as_secs(), cancel.as_secs()), (9, 18));
+    }
 }

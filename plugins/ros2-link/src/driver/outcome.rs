@@ -32,7 +32,7 @@ pub(super) fn of(spec: &ControllerSpec, end: End, was_cancelled: bool) -> (Outco
         }
         End::CancelUnanswered(limit) => (
             Outcome::CancelUnconfirmed,
-            format!("did not confirm the cancel within {} s", limit.as_secs_f64()),
+            format!("did not confirm the cancel within {:.1} s", limit.as_secs_f64()),
         ),
         End::CancelRefused => (Outcome::CancelUnconfirmed, "refused to cancel the goal".to_owned()),
     };

@@ -13,8 +13,14 @@ use crate::{
 };
 
 /// A busy machine holds a Python peer up for longer than a controller would ever be.
-const LENIENT: [&str; 3] =
-    ["silence_timeout=20", "connect_timeout=40", "controller_service_call_timeout=20"];
+const LENIENT: [&str; 6] = [
+    "silence_timeout=20",
+    "connect_timeout=40",
+    "joint_state_timeout=20",
+    "stall_timeout=20",
+    "trajectory_execution.allowed_goal_duration_margin=20",
+    "controller_service_call_timeout=20",
+];
 
 /// Runs `tem run --json`, and returns its exit status and its result.
 fn run(config: &Path, trajectory: &Path, settings: &[&str]) -> (Option<i32>, Value) {
@@ -78,7 +84,8 @@ fn the_pandas_own_file_runs_on_ros_and_on_the_fake() {
 #[ignore = "run by cargo xtask interop"]
 fn each_fault_has_its_reason(#[case] mode: &str, #[case] reason: &str, #[case] words: &str) {
     let _robot = left_slider(json!({"mode": mode}));
-    let (status, result) = slide(0.2, &["trajectory_execution.allowed_goal_duration_margin=2"]);
+    let (status, result) =
+        slide(0.2, &["trajectory_execution.allowed_goal_duration_margin=2", "stall_timeout=2"]);
     assert_eq!((status, &result["reason"]), (Some(1), &json!(reason)), "{result}");
     assert!(result["message"].as_str().unwrap().contains(words), "{result}");
 }

@@ -24,7 +24,9 @@ fn arm(options: Value, keys: Value) -> Rig {
 }
 
 fn connected(mode: &str) -> (Process, Rig) {
-    let (robot, mut rig) = (robot(json!({"mode": mode})), arm(json!({}), json!({})));
+    let confirms_in_time = !["ignore_cancel", "refuse_cancel", "slow_accept"].contains(&mode);
+    let keys = if confirms_in_time { json!({}) } else { json!({"cancel_timeout": 3}) };
+    let (robot, mut rig) = (robot(json!({"mode": mode})), arm(json!({}), keys));
     rig.wait_up("arm");
     (robot, rig)
 }

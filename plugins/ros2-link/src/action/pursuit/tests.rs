@@ -6,6 +6,7 @@ use super::*;
 const SERVER: Peer = Peer([1; 12]);
 const OTHER: Peer = Peer([2; 12]);
 const ACCEPTANCE: Duration = Duration::from_secs(9);
+const CANCEL_TIMEOUT: Duration = Duration::from_millis(2500);
 
 struct Rig {
     goal: Pursuit,
@@ -19,7 +20,7 @@ fn reply() -> Payload {
 impl Rig {
     fn sent() -> Self {
         let now = Instant::now();
-        Self { goal: Pursuit::new(SERVER, ACCEPTANCE, now), now }
+        Self { goal: Pursuit::new(SERVER, ACCEPTANCE, CANCEL_TIMEOUT, now), now }
     }
 
     fn accepted() -> Self {
