@@ -117,6 +117,16 @@ impl Builder {
         Manager::start(Parts { config: self.config, model, scene, plugins })
     }
 
+    /// What [`start`](Self::start) would open this plugin with, for testing a driver by itself.
+    pub fn setup_of(&self, plugin: &str) -> Result<Setup, Failure> {
+        let selected = self.select(self.model(&mut Vec::new())?.as_ref())?;
+        let setup =
+            selected.into_iter().find(|entry| entry.name == plugin).map(|entry| entry.setup);
+        setup.ok_or_else(|| {
+            bad_config(format!("`moveit_controller_manager` does not name `{plugin}`"))
+        })
+    }
+
     pub(crate) fn model(&self, warnings: &mut Vec<String>) -> Result<Option<Model>, Failure> {
         let (urdf, srdf) = match (&self.config.urdf, self.config.srdf.as_deref()) {
             (Some(urdf), srdf) => (urdf, srdf),

@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use tem_plugin_api::{Driver, Event, Goal, GoalId, Host, Link, Outcome, Part, Setup};
+use tem_plugin_api::{Driver, Event, Goal, GoalId, Host, Link, Outcome, Part};
 
 use super::{Bench, Connection, Pulse, Step, Stop, require};
 use crate::{stage::Pose, tape::CAPACITY};
@@ -46,7 +46,8 @@ impl Bench {
         let found = self.cell.search.find(&self.stage.plugin).map_err(failed)?;
         let (sink, events) = mpsc::sync_channel(CAPACITY);
         let host = Host::new(move |event| drop(sink.try_send((Instant::now(), event))));
-        let driver = Some(found.plugin.open(&self.setup()?, host).map_err(failed)?);
+        let setup = self.cell.builder().setup_of(&self.stage.plugin).map_err(failed)?;
+        let driver = Some(found.plugin.open(&setup, host).map_err(failed)?);
         let (goal, fastest) = ((GoalId(0), 0.0), BTreeMap::new());
         self.connection = Connection::Direct(Direct {
             plugin: self.stage.plugin.clone(),
@@ -167,23 +168,5 @@ impl Bench {
             Connection::Direct(direct) => Ok(direct),
             _ => Err(failed("no driver is open")),
         }
-    }
-
-    /// What the manager opens this plugin with.
-    fn setup(&self) -> Step<Setup> {
-        let name_of = |written: &String| {
-            self.cell.search.find(written).map(|found| found.descriptor().name.clone())
-        };
-        let names: Result<Vec<_>, _> = self.cell.config.managers.iter().map(name_of).collect();
-        let names = names.map_err(failed)?;
-        let names = Vec::from_iter(names.iter().map(String::as_str));
-        let mut setups = self.cell.config.setups(&names).map_err(failed)?;
-        let own = names.iter().position(|name| *name == self.stage.plugin);
-        let mut setup = setups.remove(own.ok_or_else(|| failed("the plugin is not selected"))?);
-        let others = setups.iter().flat_map(|other| &other.controllers);
-        let foreign = others.flat_map(|controller| controller.joints.clone());
-        setup.foreign_joints = (!setups.is_empty()).then(|| foreign.collect());
-        setup.groups.clone_from(&self.groups);
-        Ok(setup)
     }
 }

@@ -47,7 +47,6 @@ impl Bench {
             self.close();
             self.pulse.beat("`describe`, `inspect` or `open`");
             let manager = self.cell.builder().start()?;
-            self.groups = manager.robot().map(|robot| robot.groups()).unwrap_or_default();
             let observer = manager.observe(CAPACITY);
             self.connection = Connection::Managed(Box::new(Managed { manager, observer }));
         }

@@ -17,7 +17,6 @@ use std::{
 
 use parking_lot::Mutex;
 use tem_core::TrajectoryError;
-use tem_plugin_api::Group;
 use tem_runtime::{Failure, Observed};
 
 pub use self::managed::{expect, succeeded};
@@ -100,8 +99,6 @@ pub struct Bench {
     /// Whether waits ask the driver for joint states.
     pub asks: bool,
     pub cell: Cell,
-    /// The robot's groups, once a manager has read them.
-    groups: Vec<Group>,
     interrupt: Arc<AtomicBool>,
     connection: Connection,
     asked_at: Instant,
@@ -119,7 +116,6 @@ impl Bench {
             pulse: Pulse::new(),
             asks: true,
             cell,
-            groups: Vec::new(),
             interrupt,
             connection: Connection::Closed,
             asked_at: Instant::now(),
