@@ -81,3 +81,9 @@ fn every_example_is_clean_with_its_own_plugin_and_with_the_fake() {
         }
     }
 }
+
+#[test]
+fn a_plugin_is_not_tested_without_consent() {
+    let ended = Folder::new().tem("plugins --json --test fake -c cell.yaml");
+    ended.assert_refused("bad_config", &["--yes"]);
+}

@@ -11,6 +11,7 @@ pub const REFERENCE_DATA: &str = "../shared";
 
 pub fn run() -> Result {
     shell::run(&mut cargo("fmt --all --check"))?;
+    interop::lint_python()?;
     shell::run(&mut cargo("clippy --workspace --all-targets --locked -- -D warnings"))?;
     shell::run(cargo("doc --workspace --no-deps").env("RUSTDOCFLAGS", "-D warnings"))?;
     shell::run(&mut cargo("test --workspace"))?;
@@ -20,7 +21,8 @@ pub fn run() -> Result {
     } else {
         eprintln!("conformance is skipped: there is no {REFERENCE_DATA}");
     }
-    interop::lint_python()?;
+    shell::run(&mut shell::program("tem-hil", &["--emulated".into()])?)?;
+    shell::run(&mut shell::program("tem-soak", &[])?)?;
     interop::run(None, &[])
 }
 
