@@ -29,7 +29,7 @@ pub enum Command {
     Run(RunArgs),
     /// Show what a configuration means and what is wrong with it; opens no connection
     Check(CellArgs),
-    /// List the plugins that can be loaded, and why a file was passed over
+    /// List the plugins that can be loaded, and why a file was passed over; or test one
     Plugins(PluginsArgs),
     /// Stay up and take jobs
     Serve(ServeArgs),

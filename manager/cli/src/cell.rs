@@ -1,10 +1,12 @@
 //! From the command line to a configuration and its plugins.
 
 use tem_runtime::{Builder, Config, Failure, Manager, PluginSearch, Reason, Sources};
+use tem_scenarios::Cell;
 
 use crate::args::CellArgs;
 
 impl CellArgs {
+    /// `--plugin-path`, and then the built-in drivers.
     pub fn plugin_search(&self) -> PluginSearch {
         let built_in =
             [&tem_plugin_fake::PLUGIN, &tem_plugin_fanuc::PLUGIN, &tem_plugin_ur::PLUGIN];
@@ -12,6 +14,7 @@ impl CellArgs {
         built_in.into_iter().chain(crate::ros2::PLUGINS).fold(search, PluginSearch::built_in)
     }
 
+    /// The layered configuration.
     pub fn load(&self) -> Result<Config, Failure> {
         let sources = self.config.iter().fold(Sources::default(), Sources::file).process_env();
         let sources = self.set.iter().fold(sources, Sources::set);
@@ -23,7 +26,12 @@ impl CellArgs {
         Ok(config)
     }
 
-    pub fn builder(&self, config: Config) -> Builder {
+    /// A cell for the scenario suite.
+    pub fn to_cell(&self, config: Config) -> Cell {
+        Cell { config, search: self.plugin_search(), package_paths: self.package_path.clone() }
+    }
+
+    pub(crate) fn builder(&self, config: Config) -> Builder {
         let builder = Manager::builder(config).plugins(self.plugin_search());
         self.package_path.iter().fold(builder, Builder::package_path)
     }

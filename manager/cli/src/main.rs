@@ -1,55 +1,5 @@
-//! The `tem` command.
+//! The `tem` binary.
 
-mod args;
-mod cell;
-mod commands;
-mod control;
-mod json;
-mod log;
-mod output;
-mod recording;
-mod ros2;
-mod scene;
-mod signals;
-
-use std::process::ExitCode;
-
-use clap::Parser;
-use tem_runtime::{Failure, Reason};
-
-use crate::{
-    args::{Cli, Command},
-    output::{Exit, Output},
-};
-
-fn main() -> ExitCode {
-    log::init();
-    let exit = match Cli::try_parse() {
-        Ok(cli) => dispatch(cli),
-        Err(error) => usage_error(&error),
-    };
-    ExitCode::from(exit as u8)
-}
-
-fn dispatch(Cli { command, json }: Cli) -> Exit {
-    let output = Output { json };
-    let done = match command {
-        Command::Run(args) => Ok(commands::run::run(&args, output)),
-        Command::Check(cell) => commands::check::run(&cell, output),
-        Command::Plugins(args) => commands::plugins::run(&args, output),
-        Command::Serve(args) => commands::serve::run(&args),
-        Command::Control(control) => commands::client::run(&control, output),
-        Command::Demo { folder } => commands::files::demo(&folder, output),
-        Command::Completions { shell } => Ok(commands::files::completions(shell, output)),
-        Command::Manual { folder } => commands::files::manual(&folder),
-    };
-    done.unwrap_or_else(|failure| output.refuse(failure))
-}
-
-fn usage_error(error: &clap::Error) -> Exit {
-    if error.use_stderr() && std::env::args_os().any(|argument| argument == "--json") {
-        return Output { json: true }.refuse(Failure::new(Reason::BadConfig, error.render()));
-    }
-    let _ = error.print();
-    if error.use_stderr() { Exit::Refused } else { Exit::Succeeded }
+fn main() -> std::process::ExitCode {
+    tem_cli::main()
 }

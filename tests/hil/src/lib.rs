@@ -4,18 +4,11 @@ use std::{collections::BTreeMap, io};
 
 use serde_json::{Value, json};
 use tem_fanuc_tests::{self as fanuc, Protocol};
-use tem_runtime::PluginSearch;
 use tem_scenarios::{Fault, Rig};
 use tem_ur_tests as ur;
 
 /// J2 is away from zero, so that a wrong coupling of J3 shows.
 pub const FANUC_POSE: [f64; 6] = [0.1, 0.3, -0.2, 0.0, -0.5, 0.4];
-
-/// Adds the plugins that have an emulator here, and the fake.
-pub fn with_built_ins(search: PluginSearch) -> PluginSearch {
-    let plugins = [&tem_plugin_fake::PLUGIN, &tem_plugin_ur::PLUGIN, &tem_plugin_fanuc::PLUGIN];
-    plugins.into_iter().fold(search, PluginSearch::built_in)
-}
 
 /// A configuration with one controller for each plugin, named after it with `_arm`.
 pub fn cell_of<const N: usize>(entries: [(&str, Value); N]) -> Value {

@@ -5,7 +5,6 @@ use std::{
     error::Error,
     fs::File,
     io::{self, Write},
-    path::PathBuf,
     process::{Command, ExitCode},
     sync::{Arc, atomic::AtomicBool},
     thread,
@@ -13,8 +12,9 @@ use std::{
 
 use clap::{ArgGroup, Parser};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
-use tem_hil::{Robot, with_built_ins};
-use tem_runtime::{Config, PluginSearch, Sources};
+use tem_cli::CellArgs;
+use tem_hil::Robot;
+use tem_runtime::{Config, Sources};
 use tem_scenarios::{Cell, Options, Refusal, Report, Row, Suite, ask, serve_as_victim};
 use tracing::Level;
 
@@ -33,29 +33,10 @@ const INTERRUPTED: u8 = 130;
 struct Cli {
     /// Test the emulated robots, or those whose name contains FILTER
     #[arg(long, value_name = "FILTER", num_args = 0..=1, default_missing_value = "")]
-    #[arg(conflicts_with_all = ["set", "arg", "urdf", "srdf", "package_path", "plugin_path"])]
+    #[arg(conflicts_with = "cell")]
     emulated: Option<String>,
-    /// Test the cell that these files describe; later ones win, then TEM_* variables, then --set
-    #[arg(short, long, value_name = "FILE")]
-    config: Vec<PathBuf>,
-    /// Set a dotted key
-    #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
-    /// Fill a placeholder in the configuration
-    #[arg(long, value_name = "NAME=VALUE")]
-    arg: Vec<String>,
-    /// The robot's URDF, for joint types, limits and collisions
-    #[arg(long, value_name = "FILE")]
-    urdf: Option<PathBuf>,
-    /// The robot's SRDF
-    #[arg(long, value_name = "FILE")]
-    srdf: Option<PathBuf>,
-    /// Resolve package:// here first
-    #[arg(long, value_name = "DIR")]
-    package_path: Vec<PathBuf>,
-    /// Look for plugins here first
-    #[arg(long, value_name = "DIR")]
-    plugin_path: Vec<PathBuf>,
+    #[command(flatten)]
+    cell: CellArgs,
     #[command(flatten)]
     options: Options,
     /// Be the process that `host-killed` kills
@@ -68,31 +49,17 @@ struct Cli {
 
 impl Cli {
     fn cell(&self) -> Fallible<Cell> {
-        if let Some(text) = &self.cell_text {
-            return emulated_cell(text);
+        match &self.cell_text {
+            Some(text) => emulated_cell(text),
+            None => Ok(self.cell.to_cell(self.cell.load()?)),
         }
-        let mut sources = self.config.iter().fold(Sources::default(), Sources::file).process_env();
-        for arg in &self.arg {
-            let wrong = || format!("write `--arg {arg}` as NAME=VALUE");
-            let (name, value) = arg.split_once('=').ok_or_else(wrong)?;
-            sources = sources.arg(name.trim_end_matches(':'), value);
-        }
-        let mut config = Config::load(&self.set.iter().fold(sources, Sources::set))?;
-        config.urdf = self.urdf.clone().or(config.urdf);
-        config.srdf = self.srdf.clone().or(config.srdf);
-        let search = self.plugin_path.iter().fold(PluginSearch::default(), PluginSearch::folder);
-        Ok(Cell {
-            config,
-            search: with_built_ins(search),
-            package_paths: self.package_path.clone(),
-        })
     }
 }
 
 /// `TEM_*` variables are not read: none may point an unconfirmed suite at a real robot.
 fn emulated_cell(text: &str) -> Fallible<Cell> {
     let config = Config::load(&Sources::default().text("the emulated cell", text))?;
-    Ok(Cell { config, search: with_built_ins(PluginSearch::default()), package_paths: Vec::new() })
+    Ok(CellArgs::default().to_cell(config))
 }
 
 fn main() -> ExitCode {

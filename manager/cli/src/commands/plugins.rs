@@ -12,7 +12,7 @@ use std::{
 use serde_json::json;
 use signal_hook::consts::SIGTSTP;
 use tem_runtime::{Config, Failure, FoundPlugin, PassedOver, Reason};
-use tem_scenarios::{Cell, Options, Refusal, Row, Suite, ask};
+use tem_scenarios::{Options, Refusal, Row, Suite, ask};
 
 use crate::{
     args::CellArgs,
@@ -44,14 +44,9 @@ fn test(name: &str, args: &PluginsArgs, output: Output) -> Result<Exit, Failure>
     let interrupt = Arc::new(AtomicBool::new(false));
     let flag = Arc::clone(&interrupt);
     let _watch = Interrupts::watch(&[SIGTSTP], move || flag.store(true, Ordering::SeqCst))?;
-    let (search, package_paths) = (args.cell.plugin_search(), args.cell.package_path.clone());
     let config = selecting(name, &args.cell)?;
     let is_shared = config.managers.len() > 1;
-    let suite = Suite::new(
-        Cell { config, search, package_paths },
-        args.suite.clone(),
-        Arc::clone(&interrupt),
-    );
+    let suite = Suite::new(args.cell.to_cell(config), args.suite.clone(), Arc::clone(&interrupt));
     let suite = if is_shared { suite.only_plugin(name) } else { suite };
     let unwritable = |error| bad_config(format!("cannot write the file of `--junit`: {error}"));
     let junit = args.suite.junit().map(File::create).transpose().map_err(unwritable)?;

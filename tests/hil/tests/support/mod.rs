@@ -7,16 +7,15 @@ use std::{
 };
 
 use serde_json::Value;
+use tem_cli::CellArgs;
 use tem_fanuc_tests::{self as fanuc, Protocol};
-use tem_hil::with_built_ins;
-use tem_runtime::{Builder, Config, JobResult, Manager, PluginSearch, Sources, Status};
+use tem_runtime::{Builder, Config, JobResult, Manager, Sources, Status};
 
 /// Generous: it passes only when a test has failed.
 const PATIENCE: Duration = Duration::from_secs(60);
 
 pub fn builder(sources: &Sources) -> Builder {
-    Manager::builder(Config::load(sources).unwrap())
-        .plugins(with_built_ins(PluginSearch::default()))
+    Manager::builder(Config::load(sources).unwrap()).plugins(CellArgs::default().plugin_search())
 }
 
 pub fn sources(cell: &Value) -> Sources {
