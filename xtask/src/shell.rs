@@ -90,8 +90,8 @@ pub fn write(path: &Path, content: impl AsRef<[u8]>) -> Result {
 /// beside it; optimised if `--release` is among its arguments.
 pub fn program(name: &str, args: &[OsString]) -> Result<Command> {
     let is_release = args.iter().any(|arg| arg == "--release");
-    // The whole workspace, so that its dependencies are those that the tests have built.
-    let mut build = cargo(&format!("build --workspace --bin tem --bin {name}"));
+    // With the whole workspace and a test, dependencies have the features that `cargo test` built.
+    let mut build = cargo(&format!("build --workspace --test e2e --bin tem --bin {name}"));
     run(build.args(is_release.then_some("--release")))?;
     let mut program =
         Command::new(target().join(if is_release { "release" } else { "debug" }).join(name));

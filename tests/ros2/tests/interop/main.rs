@@ -19,9 +19,9 @@ use serde_json::Value;
 /// The `tem` binary, built from the sources as they are.
 static TEM: LazyLock<PathBuf> = LazyLock::new(|| {
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(
-        "build --offline --package tem-cli --message-format json-render-diagnostics".split(' '),
-    );
+    // With the whole workspace and a test, dependencies have the features that `cargo test` built.
+    cargo.args("build --offline --workspace --test e2e --bin tem".split(' '));
+    cargo.arg("--message-format=json-render-diagnostics");
     // Build scripts that watch these would run again.
     for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("CARGO_PKG_")) {
         cargo.env_remove(name);
@@ -31,7 +31,7 @@ static TEM: LazyLock<PathBuf> = LazyLock::new(|| {
     let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter::<Value>();
     messages
         .filter_map(|message| Some(message.ok()?["executable"].as_str()?.into()))
-        .last()
+        .find(|path: &PathBuf| path.ends_with("tem"))
         .unwrap()
 });
 
