@@ -254,6 +254,30 @@ fn an_unconfirmed_stop_is_reported_until_it_is_recovered() {
     assert_eq!(client.call("execute", motion("a", 0.01))["status"], "SUCCEEDED");
 }
 
+/// The arm is done at once, and shakes, so its controller has no stop left to confirm.
+#[rstest]
+fn a_stop_after_which_the_robot_still_moves_is_no_success(
+    #[values(0.001, 0.3)] settle_timeout: f64,
+    #[values(false, true)] by_signal: bool,
+) {
+    let folder = Folder::new();
+    let arm =
+        folder.write("arm.yaml", "fake: {arm: {type: last point, fault: {kind: never_settle}}}");
+    let args = format!("-c cell.yaml -c {} --set settle_timeout={settle_timeout}", arm.display());
+    let server = Server::start(&args);
+    let _run = Running::start(&mut server.folder.command("run --socket s long.csv"));
+    let mut client = server.connect();
+    wait_until(|| client.state()["jobs"][0]["state"] == "running");
+    let ended = if by_signal {
+        server.process.signal(Signal::INT);
+        server.process.end()
+    } else {
+        server.folder.tem("stop --socket s")
+    };
+    assert_eq!(ended.code, Some(1), "{ended:?}");
+    assert_mentions(&ended.stderr.to_lowercase(), &["still", "moving"]);
+}
+
 #[rstest]
 #[case("quick.csv", 0, "SUCCEEDED")]
 #[case("long.csv --dry-run", 0, "SUCCEEDED")]

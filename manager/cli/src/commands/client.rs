@@ -1,5 +1,7 @@
 //! The commands that talk to a running `tem serve`.
 
+use std::collections::BTreeSet;
+
 use serde_json::{Value, json};
 use tem_runtime::{Failure, JobResult, JobState, Reason};
 
@@ -47,12 +49,15 @@ fn state_of(client: &Client) -> Result<StateJson, Failure> {
 /// Returns what is in doubt, if the robot was not seen to stop. The server's deadlines end the wait.
 fn stop(jobs: &Jobs) -> Result<Option<Failure>, Failure> {
     let client = Client::connect(&jobs.server.socket)?;
+    // Asked first, since a job may end in doubt before the next look. A failure holds back no stop.
+    let before = state_of(&client).unwrap_or_default();
     client.call::<Value>("cancel", &json!({"job": jobs.job}))?;
-    let is_stopping = |job: &JobJson| {
-        job.state == JobState::Stopping.as_str() && jobs.job.is_none_or(|id| id == job.job)
-    };
+    let after = state_of(&client)?;
+    let running = before.jobs.iter().filter(|job| job.state != JobState::Queued.as_str());
+    let stopping = after.jobs.iter().filter(|job| job.state == JobState::Stopping.as_str());
+    let stopped = BTreeSet::from_iter(running.chain(stopping).map(|job| job.job));
     let mut doubts = Vec::new();
-    for JobJson { job, .. } in state_of(&client)?.jobs.into_iter().filter(is_stopping) {
+    for job in stopped.into_iter().filter(|&job| jobs.job.is_none_or(|id| id == job)) {
         match decode::<ResultJson>(client.wait(&client.send("wait", &json!({"job": job})))) {
             Ok(result) if result.is_in_doubt() => {
                 doubts.push(format!("job {job}: {}", result.message))

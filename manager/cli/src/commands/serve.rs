@@ -32,8 +32,12 @@ pub fn run(args: &ServeArgs) -> Result<Exit, Failure> {
     let (finish, finished) = mpsc::sync_channel(1);
     let (weak, interrupt) = (Arc::downgrade(&manager), finish.clone());
     interrupts.then(move || {
-        weak.upgrade().inspect(|manager| manager.close());
-        let _ = interrupt.try_send(Exit::Interrupted);
+        let Some(manager) = weak.upgrade() else { return };
+        // Listed first, since a job may end in doubt as soon as it is stopped.
+        let running = jobs_of(&manager);
+        manager.close();
+        drop(manager);
+        let _ = interrupt.try_send((Exit::Interrupted, running));
     });
     let service = Service::new(Arc::clone(&manager));
     if let Some(listener) = &listener {
@@ -44,8 +48,8 @@ pub fn run(args: &ServeArgs) -> Result<Exit, Failure> {
         serve_stdio(Arc::clone(&service), (listener.is_none() && !args.ros2).then_some(finish))?;
     }
 
-    let exit = finished.recv().unwrap_or(Exit::Interrupted);
-    let stopping = jobs_of(&manager);
+    let (exit, mut stopping) = finished.recv().unwrap_or((Exit::Interrupted, Vec::new()));
+    stopping.extend(jobs_of(&manager));
     let in_doubt = stopping.iter().any(|job| job.wait().status == Status::Failed)
         || manager.state().controllers.iter().any(|controller| controller.stop_unconfirmed);
     manager.shut_down();
@@ -60,13 +64,13 @@ pub fn run(args: &ServeArgs) -> Result<Exit, Failure> {
 /// With `finish`, the server ends when its input has, and the detached jobs too.
 fn serve_stdio(
     service: Arc<Service>,
-    finish: Option<mpsc::SyncSender<Exit>>,
+    finish: Option<mpsc::SyncSender<(Exit, Vec<Job>)>>,
 ) -> Result<(), Failure> {
     let serve = move || {
         session::serve(&service, io::stdin().lock(), io::stdout(), || {});
         if let Some(finish) = finish {
             jobs_of(&service.manager).iter().for_each(|job| drop(job.wait()));
-            let _ = finish.try_send(Exit::Succeeded);
+            let _ = finish.try_send((Exit::Succeeded, Vec::new()));
         }
     };
     thread::Builder::new().name("tem-stdio".into()).spawn(serve).map(drop).map_err(bad_config)
