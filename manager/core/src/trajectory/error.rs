@@ -22,6 +22,8 @@ pub enum Fault {
     Empty,
     #[error("joint {column} has an empty name; name it")]
     UnnamedJoint { column: usize },
+    #[error("the name of joint {joint:?} holds a control character; remove it")]
+    UnprintableJoint { joint: String },
     #[error("joint `{joint}` is listed twice; list each joint once")]
     RepeatedJoint { joint: String },
     #[error(

@@ -28,6 +28,9 @@ pub(super) fn names(joints: &TrackData, multi_dof: &TrackData) -> Result<(), Fau
         if joint.is_empty() {
             return Err(Fault::UnnamedJoint { column });
         }
+        if joint.contains(char::is_control) {
+            return Err(Fault::UnprintableJoint { joint: joint.clone() });
+        }
         if !seen.insert(joint) {
             return Err(Fault::RepeatedJoint { joint: joint.clone() });
         }

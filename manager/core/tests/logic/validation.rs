@@ -74,6 +74,7 @@ fn a_time_that_is_no_number_is_refused() {
 #[rstest]
 #[case(&["a", "b", "a"], Fault::RepeatedJoint { joint: "a".into() })]
 #[case(&["a", ""], Fault::UnnamedJoint { column: 1 })]
+#[case(&["a\u{1b}[2J"], Fault::UnprintableJoint { joint: "a\u{1b}[2J".into() })]
 #[case(&["a"; MAX_JOINTS + 1], Fault::TooLarge)]
 fn joints_need_distinct_names(#[case] joints: &[&str], #[case] fault: Fault) {
     assert_eq!(draft(joints, &[(0.0, 0.0)]).finish().unwrap_err().fault, fault);
