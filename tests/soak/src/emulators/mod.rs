@@ -139,6 +139,10 @@ impl Rig {
         let id = job.id().0;
         let result = job.wait_timeout(PATIENCE).ok_or(Violation::NeverEnded(id))?;
         self.tally.ended(result.status.as_str(), result.reason.map(Reason::as_str));
+        // No violation, since a machine that stands still for seconds does break links.
+        if scene.mishap.is_none() && result.reason.is_some_and(|why| why != Reason::Cancelled) {
+            println!("  with no mishap, a job ended as {}: {}", result.status, result.message);
+        }
         let judge = || {
             let (status, may_be_cancelled) = (result.status, scene.cancel);
             self.watch.note(Fact::Returned { job: id, status, steps: 1, may_be_cancelled })?;
