@@ -4,6 +4,7 @@ use std::hint::black_box;
 
 use tem_config::{Config, Sources};
 use tem_core::Trajectory;
+use tem_formats::FormatError;
 use tem_text::{
     TextReader,
     yaml::{Event, Events},
@@ -39,7 +40,11 @@ pub fn check_trajectory(trajectory: &Trajectory) {
         assert!(columns.concat().iter().all(|value| value.is_finite()));
     }
     let sent = robot_trajectory(trajectory).to_string();
-    let again = tem_formats::parse_trajectories(&sent, "sent").expect("what was read can be sent");
+    let again = match tem_formats::parse_trajectories(&sent, "sent") {
+        // In a message, dots in a name are the mark of `ros2 topic echo` for what it left out.
+        Err(FormatError::CutOff { .. }) if sent.contains("...") => return,
+        again => again.expect("what was read can be sent"),
+    };
     let (first, second) = (trajectory.joints(), again[0].joints());
     assert!(first.names().eq(second.names()), "{sent}");
     assert_eq!((first.positions, first.velocities), (second.positions, second.velocities));
