@@ -17,13 +17,6 @@ pub struct Switch {
     pub stop: Vec<String>,
 }
 
-impl Switch {
-    /// Whether nothing changes.
-    pub fn is_empty(&self) -> bool {
-        self.start.is_empty() && self.stop.is_empty()
-    }
-}
-
 /// Starts the `chosen`, stops the active controllers that overlap them, and starts others for the
 /// joints that this would leave limp. Updates `active`.
 pub(crate) fn plan_switch(

@@ -191,3 +191,13 @@ fn waiting_for_a_path_has_a_deadline() {
     rig.answer(contact(Some(first)));
     rig.assert_ended(waiting, Reason::Collision, &["queue_timeout"]);
 }
+
+#[test]
+fn a_job_that_waits_for_a_path_is_checked_the_moment_that_a_job_ends() {
+    let mut rig = rig();
+    let first = admit(&mut rig, reach(&["a"]));
+    let waiting = rig.submit(queued(reach(&["b"])));
+    rig.answer(contact(Some(first)));
+    rig.arrive("arm");
+    assert_eq!(latest(&rig), (waiting, vec![]));
+}

@@ -192,7 +192,9 @@ fn a_simulated_clock_cannot_stand_still_for_ever() {
     let mut rig = scalable_arm();
     rig.post(Event::SimulatedTime(Duration::from_secs(50)));
     let job = rig.start(reach(&["a"]));
-    rig.pass(3600.0);
+    rig.pass(3000.0);
+    rig.post(Event::SimulatedTime(Duration::from_secs(50)));
+    rig.pass(600.0);
     rig.finish("arm", Outcome::Cancelled);
     rig.assert_ended(job, Reason::Stalled, &["simulated clock"]);
 }

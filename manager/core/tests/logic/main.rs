@@ -4,6 +4,7 @@
 mod collisions;
 mod deadlines;
 mod failures;
+mod inspection;
 mod limits;
 mod queueing;
 mod rig;
@@ -14,4 +15,5 @@ mod speed;
 mod splitting;
 mod starting;
 mod switching;
+mod tracking;
 mod validation;

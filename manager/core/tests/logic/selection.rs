@@ -123,3 +123,54 @@ fn a_refusal_says_what_is_missing(
     assert_eq!(failure.reason, Reason::NoControllers);
     assert_mentions(&failure.message, mentions);
 }
+
+#[rstest]
+#[case::fewest(|list: &mut Vec<ControllerInfo>| {
+    list[1].joints.pop();
+    list.push(controller("e", &["j2"]));
+    list.iter_mut().for_each(|info| info.default = true);
+    list[2].joints.push("extra".into());
+})]
+#[case::most_default(|list: &mut Vec<ControllerInfo>| list[3].default = true)]
+#[case::most_default_of_all(|list: &mut Vec<ControllerInfo>| [0, 2, 3].into_iter().for_each(|i| list[i].default = true))]
+#[case::fewest_joints(|list: &mut Vec<ControllerInfo>| list[1].joints.push("extra".into()))]
+#[case::most_active(|list: &mut Vec<ControllerInfo>| list[1].active = false)]
+fn every_member_of_a_set_counts(#[case] favour_the_second_set: fn(&mut Vec<ControllerInfo>)) {
+    let mut controllers = vec![
+        controller("a", &["j0"]),
+        controller("b", &["j1", "j2"]),
+        controller("c", &["j0", "j1"]),
+        controller("d", &["j2"]),
+    ];
+    favour_the_second_set(&mut controllers);
+    assert_eq!(select(&controllers, &joint_names(3), &[], true).unwrap(), ["c", "d"]);
+}
+
+/// Each joint with the next, `copies` times over.
+fn chain(joints: &[String], copies: usize) -> Vec<ControllerInfo> {
+    let pairs = joints.windows(2).enumerate();
+    pairs
+        .flat_map(|(i, pair)| {
+            (0..copies).map(move |copy| ControllerInfo::new(format!("c{i:04}_{copy}"), pair))
+        })
+        .collect()
+}
+
+#[rstest]
+#[case::same_rest_many_times(60, 2, true)]
+#[case::too_deep_for_the_stack(820, 1, false)]
+fn the_search_remembers_and_is_bounded_in_depth(
+    #[case] length: usize,
+    #[case] copies: usize,
+    #[case] is_solved: bool,
+) {
+    let joints = joint_names(length);
+    assert_eq!(select(&chain(&joints, copies), &joints, &[], true).is_ok(), is_solved);
+}
+
+#[test]
+fn only_the_inactive_controllers_are_named() {
+    let controllers = [controller("arm", &["j0"]), inactive(controller("hand", &["j1"]))];
+    let failure = select(&controllers, &joint_names(2), &[], false).unwrap_err();
+    assert_mentions(&failure.message, &["controllers `hand` are not active"]);
+}

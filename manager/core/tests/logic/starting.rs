@@ -195,3 +195,12 @@ fn a_stamp_from_another_clock_is_refused() {
     let job = rig.submit(draft.finish().unwrap());
     assert!(!rig.assert_ended(job, Reason::BadTrajectory, &["header stamp"]).sent);
 }
+
+#[test]
+fn a_multi_dof_trajectory_is_checked_against_the_end_of_the_one_before() {
+    let rig = Rig::new(vec![controller("all", &["base", "drone"])]);
+    let trajectory = mobile(draft(&[], &[])).finish().unwrap();
+    let request = Request::new([trajectory.clone(), trajectory]);
+    let failure = rig.plan_with(|planner| planner.plan(&request)).unwrap_err();
+    assert_mentions(&failure.message, &["`base` (off by 1.00000 m and 0.28319 rad"]);
+}
