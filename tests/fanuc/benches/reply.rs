@@ -1,5 +1,5 @@
 //! The time from a status packet to its command, as the emulator sees it, while the arm moves and
-//! changes speed. It includes two trips through loopback and the waking of both threads.
+//! changes speed. It includes two trips through loopback and the waking of the driver's thread.
 
 #[path = "../tests/support/mod.rs"]
 mod support;
@@ -32,7 +32,7 @@ fn main() -> tem_plugin_api::Result<()> {
 
 fn measure(protocol: Protocol, cycle: Duration) -> tem_plugin_api::Result<Vec<Duration>> {
     let mut options = options(protocol);
-    (options.cycle, options.speedup) = (cycle, 1.0);
+    (options.cycle, options.speedup, options.busy_wait) = (cycle, 1.0, true);
     let (robot, mut cell) = connected(options);
     let goal = cell.send_to("arm0", cubic(&HOME, &FAR, 30.0));
     robot.take_reply_times();

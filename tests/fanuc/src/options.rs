@@ -77,6 +77,8 @@ pub struct Options {
     pub reach: f64,
     /// How long a cycle is held up for a command that is due: 2 s. Zero is a real controller.
     pub allowance: Duration,
+    /// Polls for a command instead of sleeping, so that its own waking is not timed: false.
+    pub busy_wait: bool,
     /// How many times faster than the wall clock it runs: 1.
     pub speedup: f64,
     /// Where it listens.
@@ -109,6 +111,7 @@ impl Options {
             little_endian: false,
             reach: 3000.0,
             allowance: Duration::from_secs(2),
+            busy_wait: false,
             speedup: 1.0,
             ports: Ports::default(),
         }

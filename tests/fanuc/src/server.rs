@@ -82,7 +82,7 @@ impl Service<'_> {
         };
         if cabinet.statuses_to_lose > 0 {
             cabinet.statuses_to_lose -= 1;
-        } else if cabinet.linked && self.socket.set_nonblocking(false).is_ok() {
+        } else if cabinet.linked && self.socket.set_nonblocking(cabinet.options.busy_wait).is_ok() {
             let allowance = cabinet.options.allowance;
             drop(cabinet);
             let sent_at = Instant::now();

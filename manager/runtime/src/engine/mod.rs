@@ -9,7 +9,9 @@ mod inbox;
 
 use std::{
     collections::{BTreeMap, HashMap},
+    fs, io,
     panic::{AssertUnwindSafe, catch_unwind},
+    path::Path,
     sync::{Arc, mpsc::SyncSender},
     task::Waker,
     time::{Duration, Instant},
@@ -250,6 +252,7 @@ impl Shared {
 
     /// The body of the loop's thread.
     pub fn run(&self) {
+        let _ = sharpen_timers();
         let tick = |engine: &mut Engine| {
             if engine.scheduler.next_wakeup().is_some_and(|due| due <= engine.inbox.now()) {
                 engine.handle(Input::Tick);
@@ -262,4 +265,13 @@ impl Shared {
             }
         }
     }
+}
+
+/// Linux lets a thread's timers fire 50 µs late, to save power, unless the thread says otherwise.
+fn sharpen_timers() -> io::Result<()> {
+    let thread = fs::read_link("/proc/thread-self")?;
+    fs::write(
+        Path::new("/proc").join(thread.file_name().unwrap_or_default()).join("timerslack_ns"),
+        "1",
+    )
 }
