@@ -139,8 +139,10 @@ pub fn nearest_name<'a>(
         return None;
     }
     let name = name.to_lowercase();
-    let similarity =
-        |other: &str| strsim::normalized_damerau_levenshtein(&name, &other.to_lowercase());
+    let similarity = |other: &str| {
+        let edits = strsim::osa_distance(&name, &other.to_lowercase());
+        1.0 - edits as f64 / name.chars().count().max(other.chars().count()).max(1) as f64
+    };
     candidates
         .into_iter()
         .filter(|candidate| candidate.len() <= MAX_LENGTH)

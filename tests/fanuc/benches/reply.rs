@@ -4,7 +4,12 @@
 #[path = "../tests/support/mod.rs"]
 mod support;
 
-use std::{thread, time::Duration};
+use std::{
+    io,
+    net::UdpSocket,
+    thread,
+    time::{Duration, Instant},
+};
 
 use support::{FAR, HOME, connected, cubic, options};
 use tem_fanuc_tests::Protocol;
@@ -12,22 +17,45 @@ use tem_fanuc_tests::Protocol;
 const SECONDS: u32 = 10;
 
 fn main() -> tem_plugin_api::Result<()> {
-    for protocol in [Protocol::StreamMotion, Protocol::StreamMotionClassic] {
-        for cycle in [8, 2].map(Duration::from_millis) {
-            let mut times = measure(protocol, cycle)?;
-            times.sort();
-            let percentile = |percent: usize| times[(times.len() - 1) * percent / 100].as_micros();
-            println!(
-                "{} at {cycle:?}: median {} µs, p99 {} µs, {} of {} cycles missed",
-                protocol.name(),
-                percentile(50),
-                percentile(99),
-                times.iter().filter(|time| **time > cycle).count(),
-                times.len(),
-            );
+    for cycle in [8, 2].map(Duration::from_millis) {
+        report("a bare echo", cycle, echo(cycle)?);
+        for protocol in [Protocol::StreamMotion, Protocol::StreamMotionClassic] {
+            report(protocol.name(), cycle, measure(protocol, cycle)?);
         }
     }
     Ok(())
+}
+
+fn report(name: &str, cycle: Duration, mut times: Vec<Duration>) {
+    times.sort();
+    let percentile = |percent: usize| times[(times.len() - 1) * percent / 100].as_micros();
+    println!(
+        "{name} at {cycle:?}: median {} µs, p99 {} µs, {} of {} cycles missed",
+        percentile(50),
+        percentile(99),
+        times.iter().filter(|time| **time > cycle).count(),
+        times.len(),
+    );
+}
+
+/// What the machine takes when the other thread only sends the packet back.
+fn echo(cycle: Duration) -> io::Result<Vec<Duration>> {
+    let (near, far) = (UdpSocket::bind("127.0.0.1:0")?, UdpSocket::bind("127.0.0.1:0")?);
+    near.connect(far.local_addr()?)?;
+    near.set_nonblocking(true)?;
+    far.set_read_timeout(Some(Duration::from_secs(1)))?;
+    thread::spawn(move || {
+        let mut packet = [0; 400];
+        while far.recv_from(&mut packet).and_then(|(_, from)| far.send_to(&packet, from)).is_ok() {}
+    });
+    let round = |_| {
+        thread::sleep(cycle);
+        let (mut packet, sent_at) = ([0; 400], Instant::now());
+        near.send(&packet)?;
+        while near.recv(&mut packet).is_err() && sent_at.elapsed() < Duration::from_secs(1) {}
+        Ok(sent_at.elapsed())
+    };
+    (0..1000).map(round).collect()
 }
 
 fn measure(protocol: Protocol, cycle: Duration) -> tem_plugin_api::Result<Vec<Duration>> {

@@ -115,6 +115,9 @@ pub(crate) fn inactive<'a>(controllers: impl IntoIterator<Item = &'a str>) -> Fa
 /// The name in quotes, with the known one that it may be a misspelling of.
 pub(super) fn with_suggestion<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> String {
     match nearest_name(name, known) {
+        Some(near) if near.eq_ignore_ascii_case(name) => {
+            format!("`{name}` (did you mean `{near}`? Letter case matters in names)")
+        }
         Some(near) => format!("`{name}` (did you mean `{near}`?)"),
         None => format!("`{name}`"),
     }

@@ -7,7 +7,7 @@ use tem_core::{
     Contact, JobId, JointKind, Reason, Request, Scope,
     scheduler::{Command, Input, JobState, Lane},
 };
-use tem_plugin_api::{Event, Outcome};
+use tem_plugin_api::{Event, Link, Outcome};
 
 use crate::{
     queueing::queued,
@@ -200,4 +200,23 @@ fn a_job_that_waits_for_a_path_is_checked_the_moment_that_a_job_ends() {
     rig.answer(contact(Some(first)));
     rig.arrive("arm");
     assert_eq!(latest(&rig), (waiting, vec![]));
+}
+
+#[test]
+fn an_earlier_job_that_is_not_ready_yet_is_in_nobodys_way() {
+    let mut rig = rig();
+    rig.link("arm", Link::Down(String::new()));
+    rig.submit(reach(&["a"]));
+    let later = rig.submit(reach(&["b"]));
+    assert_eq!(latest(&rig), (later, vec![]));
+}
+
+#[test]
+fn a_runaways_path_refuses_a_job() {
+    let mut rig = rig();
+    let runaway = admit(&mut rig, reach(&["a"]));
+    rig.finish("arm", Outcome::CancelUnconfirmed);
+    let job = rig.submit(reach(&["b"]));
+    rig.answer(contact(Some(runaway)));
+    rig.assert_ended(job, Reason::Collision, &["--on-conflict queue"]);
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use rstest::rstest;
 use tem_core::{
-    JobId, Reason, Request, Status,
+    DriverId, JobId, Reason, Request, Status,
     scheduler::{Call, Command, DriverCall, Input, JobState},
 };
 use tem_plugin_api::{Error, ErrorKind, Event, Link, Outcome};
@@ -215,4 +215,24 @@ fn a_cancel_that_cannot_arrive_is_unconfirmed_at_once(#[case] act: fn(&mut Rig))
     rig.handle(Input::Cancel(job));
     act(&mut rig);
     rig.assert_ended(job, Reason::CancelUnconfirmed, &["MAY STILL BE MOVING"]);
+}
+
+#[test]
+fn one_drivers_panic_leaves_another_drivers_job_running() {
+    let mut rig = Rig::new(two_controllers());
+    rig.start(reach(&["a"]));
+    rig.handle(Input::CallFailed(DriverId(1), Call::Other, Error::new(ErrorKind::Panicked, "")));
+    assert_eq!(rig.cancelled_at("arm"), []);
+}
+
+#[test]
+fn a_late_word_before_the_jobs_end_leaves_no_runaway() {
+    let mut rig = Rig::new(two_controllers());
+    let job = rig.start(reach(&["a", "b"]));
+    rig.finish("arm", Outcome::CancelUnconfirmed);
+    rig.finish("arm", Outcome::Cancelled);
+    rig.finish("base", Outcome::Cancelled);
+    rig.assert_ended(job, Reason::CancelUnconfirmed, &[]);
+    rig.submit(reach(&["a"]));
+    assert_eq!(rig.sent(), ["arm", "base", "arm"]);
 }

@@ -1,4 +1,4 @@
-//! A scheduler in virtual time, with one driver that the test plays.
+//! A scheduler in virtual time, with one driver that the test plays, and one that is idle.
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
@@ -99,7 +99,7 @@ impl Rig {
     pub fn with_model(controllers: Vec<ControllerInfo>, model: Option<JointTable>) -> Self {
         let joints = controllers.iter().flat_map(|controller| &controller.joints);
         let mut rig = Self {
-            scheduler: Scheduler::new(1, model.clone().map(Arc::new)),
+            scheduler: Scheduler::new(2, model.clone().map(Arc::new)),
             settings: Settings::default(),
             now: Duration::ZERO,
             robot: joints.map(|joint| (joint.clone(), (0.0, 0.0))).collect(),
@@ -122,7 +122,9 @@ impl Rig {
     pub fn drain(&mut self) {
         while let Some(command) = self.scheduler.next_command() {
             let reaction = match &command {
-                Command::Call(_, DriverCall::Refresh) => Some(Input::Driver(DRIVER, self.states())),
+                Command::Call(DRIVER, DriverCall::Refresh) => {
+                    Some(Input::Driver(DRIVER, self.states()))
+                }
                 Command::Call(_, DriverCall::Send(goal)) => {
                     (self.send_errors.remove(&goal.controller))
                         .map(|error| Input::CallFailed(DRIVER, Call::Send(goal.id), error))
@@ -214,7 +216,7 @@ impl Rig {
 
     pub fn calls(&self) -> impl Iterator<Item = (Duration, &DriverCall)> {
         self.log.iter().filter_map(|(time, command)| match command {
-            Command::Call(_, call) => Some((*time, call)),
+            Command::Call(DRIVER, call) => Some((*time, call)),
             _ => None,
         })
     }

@@ -108,6 +108,7 @@ fn a_search_without_end_is_refused_with_the_remedy() {
 
 #[rstest]
 #[case::misspelt_joint(&["elbow", "wrsit", "tool"], &[], &["`wrsit` (did you mean `wrist`?)", "`tool`", "`arm`, `hand`"])]
+#[case::letter_case(&["ELBOW"], &[], &["`elbow`? Letter case matters"])]
 #[case::misspelt_controller(&["elbow"], &["arn"], &["no controller `arn` (did you mean `arm`?)"])]
 #[case::not_requested(&["finger"], &["arm"], &["`finger`;", "requested controllers are `arm`"])]
 #[case::overlap(&["elbow", "finger"], &[], &["`arm`, `hand`", "share a joint"])]

@@ -117,3 +117,17 @@ fn the_expected_waypoint_is_the_slowest_parts() {
     let progress = rig.scheduler.progress(job).unwrap();
     assert_eq!((progress.waypoint, progress.time, progress.duration), (1, 1.5, 9.0));
 }
+
+#[rstest]
+#[case(true, false)]
+#[case(false, true)]
+fn changing_speed_needs_a_controller_that_also_reports_it(
+    #[case] changes: bool,
+    #[case] reports: bool,
+) {
+    let mut arm = controller("arm", &["a"]);
+    (arm.capabilities.changes_speed, arm.capabilities.reports_speed) = (changes, reports);
+    let mut rig = Rig::new(vec![arm]);
+    rig.start(reach(&["a"]));
+    assert!(change(&mut rig, None, SpeedChange::Pause).is_err());
+}

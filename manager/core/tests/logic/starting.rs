@@ -204,3 +204,27 @@ fn a_multi_dof_trajectory_is_checked_against_the_end_of_the_one_before() {
     let failure = rig.plan_with(|planner| planner.plan(&request)).unwrap_err();
     assert_mentions(&failure.message, &["`base` (off by 1.00000 m and 0.28319 rad"]);
 }
+
+#[test]
+fn each_trajectory_has_its_own_time_to_get_ready() {
+    let mut rig = Rig::new(two_controllers());
+    rig.link("base", Link::Down(String::new()));
+    rig.start(Request::new([path(&["a"], &[(0.0, 0.0), (20.0, 1.0)]), reach(&["b"])]));
+    rig.pass(20.0);
+    rig.arrive("arm");
+    rig.pass(9.0);
+    rig.link("base", Link::Up);
+    assert_eq!(rig.sent(), ["arm", "base"]);
+}
+
+#[test]
+fn the_wait_for_a_stamp_counts_from_the_moment_of_sending() {
+    let mut rig = Rig::new(two_controllers());
+    rig.pass(3.0);
+    let mut draft = draft(&["a"], &[(0.0, 0.0)]);
+    draft.header.stamp = EPOCH + Duration::from_secs(5);
+    let job = rig.submit(draft.finish().unwrap());
+    assert_eq!(rig.goal("arm").start_delay, Duration::from_secs(2));
+    rig.arrive("arm");
+    assert_eq!(rig.result(job).unwrap().steps[0].parts[0].allowed_duration, 2.7);
+}

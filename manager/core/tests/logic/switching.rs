@@ -5,7 +5,7 @@ use tem_core::{
     Reason, Request, Switch,
     scheduler::{DriverCall, Input},
 };
-use tem_plugin_api::{ControllerInfo, Error, Event, RequestId};
+use tem_plugin_api::{ControllerInfo, Error, Event, Link, RequestId};
 
 use crate::rig::{DRIVER, Rig, assert_mentions, controller, inactive, path, reach};
 
@@ -150,4 +150,15 @@ fn overlapping_controllers_cannot_be_activated_together() {
     let plan = managed(cell(&[]))
         .plan_with(|planner| planner.activate_controllers(&["whole".into(), "arm".into()]));
     assert_mentions(&plan.unwrap_err().message, &["`arm`, `whole` share joints"]);
+}
+
+#[test]
+fn an_inactive_controller_needs_its_link_only_once_it_is_started() {
+    let mut rig = managed(cell(&[]));
+    rig.link("arm", Link::Down("no server while inactive".into()));
+    rig.submit(reach(&["a"]));
+    reply(&mut rig, &["arm"], Ok(()));
+    assert!(rig.sent().is_empty());
+    rig.link("arm", Link::Up);
+    assert_eq!(rig.sent(), ["arm"]);
 }
