@@ -84,12 +84,10 @@ impl Settle {
         let (mut unmeasured, mut moving) = (Vec::new(), Vec::new());
         let mut oldest = cx.now;
         for joint in parts.iter().flat_map(|assignment| assignment.joints()) {
-            let variables = cx.cell.state.variables_of(joint);
-            // Turning a joint's start check off is how users say that nothing measures it.
-            if variables.is_empty() && settings.start_tolerance_of(joint) > 0.0 {
-                unmeasured.push(format!("`{joint}`"));
-            }
-            for (name, measurement) in variables {
+            // A joint that was never measured has no variables, and is exempt. It passed the gate
+            // only because its start check is off, which is how users say that nothing
+            // measures it.
+            for (name, measurement) in cx.cell.state.variables_of(joint) {
                 oldest = oldest.min(measurement.arrived);
                 match self.speed_of(&name, measurement) {
                     None => unmeasured.push(format!("`{name}`")),

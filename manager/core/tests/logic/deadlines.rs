@@ -140,6 +140,8 @@ fn slow_stalled_and_never_started_are_told_apart(
 #[case::standing_time(1.0, 3.0)]
 #[case::at_half_speed(0.5, 5.0)]
 #[case::slider_at_zero(0.0, 3601.0)]
+#[case::all_but_zero(0.0009, 3601.0)]
+#[case::slowest_that_counts(0.001, 2001.0)]
 fn a_long_motion_that_stands_still_is_cancelled_before_its_deadline(
     #[case] speed: f64,
     #[case] due: f64,
@@ -239,4 +241,25 @@ fn by_progress_a_healthy_robot_is_followed_to_the_end(
     assert!(progress.duration - progress.time < 0.02, "{progress:?}");
     rig.arrive("arm");
     rig.assert_succeeded(job);
+}
+
+#[test]
+fn a_part_that_has_reached_its_end_may_use_its_whole_margin() {
+    let mut rig = scalable_arm();
+    rig.settings.allowed_goal_duration_margin = 9.0;
+    rig.start(reach(&["a"]));
+    rig.progress("arm", 1.0, 1.0);
+    rig.pass(11.0);
+    assert_eq!(rig.cancelled_at("arm"), [10.1]);
+}
+
+#[test]
+fn the_expected_time_starts_at_the_stamp() {
+    let mut rig = Rig::new(two_controllers());
+    let mut draft = draft(&["a"], &[(0.0, 0.0), (9.0, 1.0)]);
+    draft.header.stamp = EPOCH + Duration::from_secs(2);
+    let job = rig.start(draft.finish().unwrap());
+    rig.pass(3.0);
+    rig.measure("a", 0.0, 0.0);
+    assert_eq!(rig.scheduler.progress(job).unwrap().time, 1.0);
 }

@@ -147,3 +147,35 @@ fn a_deadline_that_passes_without_any_measurement_claims_no_stall() {
     rig.finish("arm", Outcome::Cancelled);
     rig.assert_ended(job, Reason::TimedOut, &["too slow"]);
 }
+
+#[test]
+fn beside_a_line_that_is_travelled_twice_it_takes_the_way_out() {
+    let mut rig = rig(Interpolation::Linear);
+    let job = rig.start(route(&[(0.0, [0.0, 0.0]), (1.0, [1.0, 0.0]), (2.0, [0.0, 0.0])]));
+    assert!((judge(&mut rig, job, [0.6, 0.01]) - 0.6).abs() < 0.01);
+}
+
+#[test]
+fn a_short_excursion_before_a_dwell_is_not_passed_over() {
+    let mut rig = rig(Interpolation::Linear);
+    let job = rig.start(route(&[
+        (0.0, [0.0, 0.0]),
+        (0.1, [0.1, 0.0]),
+        (0.2, [0.0, 0.0]),
+        (2.0, [0.0, 0.0]),
+    ]));
+    assert_eq!(judge(&mut rig, job, [0.0, 0.5]), 0.0);
+    assert!((judge(&mut rig, job, [0.08, 0.0]) - 0.08).abs() < 0.005);
+}
+
+#[test]
+fn a_gripper_that_is_at_its_only_point_has_not_stalled() {
+    let mut gripper = controller("arm", &["a"]);
+    gripper.capabilities.interpolation = Interpolation::Endpoint;
+    let mut rig = Rig::new(vec![gripper]);
+    let job = rig.start(path(&["a"], &[(0.0, 0.0)]));
+    rig.measure("a", 0.0, 0.0);
+    rig.pass(1.0);
+    rig.finish("arm", Outcome::Cancelled);
+    rig.assert_ended(job, Reason::TimedOut, &[]);
+}
