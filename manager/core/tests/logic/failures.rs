@@ -222,7 +222,7 @@ fn one_drivers_panic_leaves_another_drivers_job_running() {
     let mut rig = Rig::new(two_controllers());
     rig.start(reach(&["a"]));
     rig.handle(Input::CallFailed(DriverId(1), Call::Other, Error::new(ErrorKind::Panicked, "")));
-    assert_eq!(rig.cancelled_at("arm"), []);
+    assert!(rig.cancelled_at("arm").is_empty());
 }
 
 #[test]
