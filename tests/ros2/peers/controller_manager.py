@@ -44,6 +44,9 @@ class ControllerManager(Robot):
                     Controller(self, f"{state.name}/{action}", kind, joints)
                 )
 
+    def unlist(self, name):
+        self.loaded = [state for state in self.loaded if state.name != name]
+
     def list_controllers(self, _request, response):
         response.controller = self.loaded
         return response

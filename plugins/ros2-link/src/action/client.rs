@@ -160,9 +160,14 @@ impl Client {
         reports
     }
 
+    /// Whether a server may still hold one of its goals.
+    pub fn is_pursuing(&self) -> bool {
+        !self.pursuits.is_empty()
+    }
+
     /// Gives the cancels of goals that were given up a last chance to arrive.
     pub fn flush(&self, limit: Duration) {
-        if !self.pursuits.is_empty() {
+        if self.is_pursuing() {
             self.cancels.client.flush(limit);
         }
     }

@@ -57,6 +57,11 @@ impl Controller {
         self.running.as_ref().map(|running| running.id)
     }
 
+    /// Whether it has a goal, or is still cancelling one that was reported as ended.
+    pub fn is_pursuing(&self) -> bool {
+        self.client.is_pursuing()
+    }
+
     /// Sends the goal, or says why it was not sent.
     pub fn send(
         &mut self,

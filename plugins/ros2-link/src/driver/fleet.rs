@@ -46,7 +46,7 @@ pub(super) struct Fleet {
     catalog: Option<Box<dyn Catalog>>,
     timeouts: Timeouts,
     controllers: Vec<Controller>,
-    /// Controllers that are no longer listed. Each stays until its goal has ended.
+    /// Controllers that are no longer listed. Each stays while it has a goal to cancel.
     leaving: Vec<Controller>,
     switches: Vec<Switch>,
     next_explanation: Instant,
@@ -109,6 +109,7 @@ impl Fleet {
     /// Makes these the controllers. Those that have not changed keep their clients and goals.
     pub fn enlist(&mut self, specs: Vec<ControllerSpec>) {
         let mut former = std::mem::take(&mut self.controllers);
+        former.append(&mut self.leaving);
         for spec in specs {
             let is_same = |controller: &Controller| {
                 let mut known = controller.spec.clone();
@@ -190,7 +191,7 @@ impl Fleet {
         for controller in self.controllers.iter_mut().chain(&mut self.leaving) {
             controller.poll(&mut self.node, &heard, clock, now);
         }
-        self.leaving.retain(|controller| controller.goal().is_some());
+        self.leaving.retain(Controller::is_pursuing);
         let catalog = self.catalog.as_mut().filter(|_| !self.is_closing);
         for change in catalog.map(|it| it.poll(&mut self.node, now)).unwrap_or_default() {
             self.apply(change, now);

@@ -85,6 +85,20 @@ fn controllers_are_discovered_switched_and_driven() {
 
 #[test]
 #[ignore = "run by cargo xtask interop"]
+fn a_controller_that_is_no_longer_listed_is_cancelled_until_it_stops() {
+    let mut manager = manager(json!({"mode": "refuse_cancel"}));
+    let mut rig = open(json!({"cancel_timeout": 1}));
+    rig.wait_up("arm");
+    let goal = rig.send("arm", ramp(&["j1"], 3, 0.1));
+    rig.wait_accepted(goal);
+    manager.tell(json!({"do": "unlist", "name": "arm"}));
+    rig.expect_end(goal, Outcome::CancelUnconfirmed);
+    manager.tell(json!({"do": "set_mode", "mode": "hang"}));
+    assert_eq!(manager.expect("cancelled")["action"], "arm/follow_joint_trajectory");
+}
+
+#[test]
+#[ignore = "run by cargo xtask interop"]
 fn a_refused_switch_has_the_managers_words() {
     let (_manager, mut rig) = (manager(json!({"mode": "refuse_switch"})), open(json!({})));
     wait_for(&mut rig, Result::is_ok);
