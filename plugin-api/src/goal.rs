@@ -45,6 +45,11 @@ impl Tolerances {
     pub fn goal_position(&self, joint: &str, configured: f64) -> f64 {
         position_tolerance(&self.goal, joint, configured)
     }
+
+    /// How late the end may be reached: the job's time unless that is 0, else `configured`.
+    pub fn goal_time_or(&self, configured: Duration) -> Duration {
+        self.goal_time.filter(|time| !time.is_zero()).unwrap_or(configured)
+    }
 }
 
 fn position_tolerance(list: &[JointTolerance], joint: &str, configured: f64) -> f64 {

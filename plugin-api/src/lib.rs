@@ -3,6 +3,7 @@
 //! Implement [`Plugin`] and [`Driver`], call [`export_plugin!`] once, and build a `cdylib`. The
 //! macro puts the traits behind a stable, layout-checked ABI and catches panics on the plugin's
 //! side of it. No `unsafe` is needed. [`Driver`] states the contract on threads and event order.
+//! [`Workers`] implements it for the usual case of one thread for each robot.
 
 pub mod abi;
 mod controller;
@@ -15,7 +16,9 @@ mod part;
 mod ramp;
 mod setup;
 mod spline;
+mod text;
 mod trajectory;
+mod workers;
 
 pub use controller::{Capabilities, ControllerInfo, Interpolation};
 pub use driver::{Descriptor, Driver, Inspection, Plugin};
@@ -27,6 +30,8 @@ pub use part::Part;
 pub use ramp::PathClock;
 pub use setup::{ControllerConfig, Group, Setup};
 pub use spline::{Polynomial, Sample};
+pub use text::printable;
 pub use trajectory::{
     Header, POSE_VARIABLES, ShapeError, TWIST_WIDTH, Track, TrackData, Trajectory, Transform,
 };
+pub use workers::{Order, Workers};

@@ -1,5 +1,6 @@
 use std::{
     collections::BTreeSet,
+    net::Ipv4Addr,
     ops::RangeInclusive,
     sync::{Arc, Mutex, PoisonError},
     time::Duration,
@@ -87,6 +88,29 @@ impl Options {
         self.number(key, default.as_secs_f64(), 0.001..=MAX_SECONDS).map(Duration::from_secs_f64)
     }
 
+    /// A robot's name or IPv4 address, without a port. The key is required.
+    pub fn host(&self, key: &str) -> Result<String> {
+        let host: String = self.require(key, "the robot's name or IPv4 address")?;
+        let is_name = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
+        let is_one =
+            |ip: Ipv4Addr| !(ip.is_unspecified() || ip.is_multicast() || ip.is_broadcast());
+        if (1..=253).contains(&host.len())
+            && host.chars().all(is_name)
+            && host.parse().map_or(true, is_one)
+        {
+            return Ok(host);
+        }
+        Err(self.bad_value(key, "use the robot's name or IPv4 address, without a port"))
+    }
+
+    /// A port to connect to, if `key` has a value.
+    pub fn port(&self, key: &str) -> Result<Option<u16>> {
+        match self.get::<u16>(key) {
+            Ok(Some(0)) | Err(_) => Err(self.bad_value(key, "use a port from 1 to 65535")),
+            port => port,
+        }
+    }
+
     /// The nested block under `key`; empty if there is none. It tracks its own unknown keys.
     pub fn block(&self, key: &str) -> Result<Self> {
         let values = self.get_or(key, Map::new())?;
@@ -167,6 +191,25 @@ mod tests {
         let error = options.number("speed", 1.0, 0.0..=1.0).unwrap_err();
         assert_eq!(error.key.as_deref(), Some("acme.arm.speed"));
         assert!(error.message.starts_with(expected), "{error}");
+    }
+
+    #[rstest]
+    #[case("robot-1.example", true)]
+    #[case("127.0.0.1", true)]
+    #[case("", false)]
+    #[case("robot.example:30004", false)]
+    #[case("a\", 1)\nmovej(q)", false)]
+    #[case("0.0.0.0", false)]
+    #[case("224.0.0.1", false)]
+    fn a_host_names_one_machine_and_nothing_else(#[case] host: &str, #[case] is_valid: bool) {
+        let found = Options::new("acme", json!({"host": host})).host("host");
+        assert_eq!(found.ok().as_deref(), is_valid.then_some(host));
+    }
+
+    #[rstest]
+    fn a_wrong_port_gets_the_range(#[values(json!(0), json!(65536), json!("x"))] port: Value) {
+        let error = Options::new("acme", json!({"port": port})).port("port").unwrap_err();
+        assert_eq!(error.message, format!("{port} will not do; use a port from 1 to 65535"));
     }
 
     #[test]

@@ -84,6 +84,11 @@ impl Part {
         self.curve(from, to, span, interpolation)
     }
 
+    /// A joint's curve from rest at `start` to the first point, `span` seconds later.
+    pub fn lead_in(&self, joint: usize, start: f64, span: f64, kind: Interpolation) -> Polynomial {
+        self.curve(Sample::at_rest(start), self.waypoint(0, joint), span, kind)
+    }
+
     /// A joint's spline at `time`. It rests at the first point before that point's time, and at
     /// the last point afterwards. Allocates nothing.
     pub fn sample(&self, joint: usize, time: f64) -> Sample {
@@ -96,10 +101,7 @@ impl Part {
         let times = self.times();
         match times.partition_point(|&point_time| point_time <= time) {
             0 if time <= 0.0 || start == self.position(0, joint) => Sample::at_rest(start),
-            0 => {
-                let (from, to) = (Sample::at_rest(start), self.waypoint(0, joint));
-                self.curve(from, to, times[0], Interpolation::Spline).at(time)
-            }
+            0 => self.lead_in(joint, start, times[0], Interpolation::Spline).at(time),
             next if next == times.len() => Sample::at_rest(self.end_position(joint)),
             next => self.segment(next - 1, joint, Interpolation::Spline).at(time - times[next - 1]),
         }

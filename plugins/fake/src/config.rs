@@ -112,6 +112,7 @@ fn controller(
     // `fake.<name>` changes a controller that is defined elsewhere, without touching that place.
     let overlay = block.block(&entry.name)?;
     let scope = |key| {
+        // `&` asks both, so that neither calls the key unknown.
         if entry.options.contains(key) & !overlay.contains(key) { &entry.options } else { &overlay }
     };
     let kind = overlay.get_or("type", entry.kind.clone())?;

@@ -85,10 +85,7 @@ pub fn read_robot(entry: &ControllerConfig) -> Result<Robot> {
     let options = &entry.options;
     let choices = "`stream_motion`, `stream_motion_classic` or `simple_message`";
     let name: ProtocolName = options.require("protocol", choices)?;
-    let host: String = options.require("host", "the controller's name or address")?;
-    if host.is_empty() || host.contains(|c: char| c.is_whitespace() || c == '/') {
-        return Err(options.error("host", format!("{host:?} is no host name or address")));
-    }
+    let host = options.host("host")?;
     let axes = read_axes(entry, name)?;
     let (protocol, usual_port, timeout) = match name {
         ProtocolName::StreamMotion => (read_stream(options, &axes, Dialect::Official)?, 60015, 250),
@@ -97,7 +94,7 @@ pub fn read_robot(entry: &ControllerConfig) -> Result<Robot> {
         }
         ProtocolName::SimpleMessage => (read_relay(options)?, 11000, 1000),
     };
-    let port = read_port(options, "port")?.unwrap_or(usual_port);
+    let port = options.port("port")?.unwrap_or(usual_port);
     Ok(Robot {
         info: describe(entry, &protocol, format!("{host}:{port}")),
         host,
@@ -132,13 +129,6 @@ fn describe(entry: &ControllerConfig, protocol: &Protocol, address: String) -> C
     };
     kind.clone_into(&mut info.kind);
     info
-}
-
-fn read_port(options: &Options, key: &str) -> Result<Option<u16>> {
-    match options.get(key)? {
-        Some(0) => Err(options.error(key, "0 will not do; use a port from 1 to 65535")),
-        port => Ok(port),
-    }
 }
 
 fn read_axes(entry: &ControllerConfig, protocol: ProtocolName) -> Result<Axes> {
@@ -193,7 +183,7 @@ fn read_stream(options: &Options, axes: &Axes, dialect: Dialect) -> Result<Proto
     let hold = if official { options.number("ready_hold", 2.0, 0.0..=8.0)? } else { 0.0 };
     Ok(Protocol::Stream(Stream {
         dialect,
-        rmi_port: read_port(options, "rmi_port")?.or(official.then_some(16001)),
+        rmi_port: options.port("rmi_port")?.or(official.then_some(16001)),
         limits: read_limits(options, axes)?,
         payload_ratio: options.number("payload_ratio", 1.0, 0.0..=1.0)?,
         position_lag: options.number("position_lag", 0.13, 0.01..=1.0)?,
@@ -224,7 +214,7 @@ fn read_limits(options: &Options, axes: &Axes) -> Result<Limits> {
 
 fn read_relay(options: &Options) -> Result<Protocol> {
     Ok(Protocol::Relay(Relay {
-        state_port: read_port(options, "state_port")?.unwrap_or(11002),
+        state_port: options.port("state_port")?.unwrap_or(11002),
         max_step: options.number("max_step", 0.04, 0.005..=1.0)?,
     }))
 }
@@ -240,7 +230,7 @@ mod tests {
     #[rstest]
     #[case(json!({"protocol": null}), "protocol", "is missing")]
     #[case(json!({"protocol": "rmi"}), "protocol", "stream_motion_classic")]
-    #[case(json!({"host": "a b"}), "host", "no host name")]
+    #[case(json!({"host": "robot.example:60015"}), "host", "without a port")]
     #[case(json!({"port": 0}), "port", "1 to 65535")]
     #[case(json!({"protocol": "stream_motion_classic"}), "j23_factor", "is missing")]
     #[case(json!({"protocol": "simple_message"}), "j23_factor", "is missing")]

@@ -6,9 +6,9 @@
 
 mod axes;
 mod config;
-mod driver;
 #[cfg(test)]
 mod fixtures;
+mod inbox;
 mod motion;
 mod net;
 mod relay;
@@ -19,7 +19,14 @@ mod tolerance;
 #[doc(hidden)]
 pub mod wire;
 
-use tem_plugin_api::{Descriptor, Driver, Host, Inspection, Plugin, Result, Setup, export_plugin};
+use std::sync::mpsc;
+
+use config::Protocol;
+use inbox::Inbox;
+use report::Reporter;
+use tem_plugin_api::{
+    Descriptor, Driver, Host, Inspection, Plugin, Result, Setup, Workers, export_plugin,
+};
 
 struct Fanuc;
 
@@ -33,7 +40,15 @@ impl Plugin for Fanuc {
     }
 
     fn open(setup: &Setup, host: Host) -> Result<Box<dyn Driver>> {
-        Ok(Box::new(driver::Robots::start(config::read(setup)?, &host)?))
+        let mut workers = Workers::new(host.clone());
+        for robot in config::read(setup)? {
+            let ((orders, inbox), report) = (mpsc::channel(), Reporter::new(host.clone(), &robot));
+            workers.spawn(robot.info.clone(), orders, move || match robot.protocol {
+                Protocol::Stream(config) => stream::run(&robot, config, report, Inbox(inbox)),
+                Protocol::Relay(config) => relay::run(&robot, config, report, &Inbox(inbox)),
+            })?;
+        }
+        Ok(Box::new(workers))
     }
 }
 

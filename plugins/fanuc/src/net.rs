@@ -8,6 +8,8 @@ use std::{
 
 use crate::wire::Malformed;
 
+/// The pause between two attempts to connect.
+pub const RETRY: Duration = Duration::from_millis(500);
 const CONNECT_TIME: Duration = Duration::from_secs(2);
 /// The most that is read in one go, so that a flood cannot hold up a worker.
 const READ_LIMIT: usize = 16 * 1024;

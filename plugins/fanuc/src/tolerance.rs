@@ -28,7 +28,7 @@ impl Tolerance {
             path[slot] = own.path_position(name, robot.path_tolerance);
             end[slot] = own.goal_position(name, robot.goal_tolerance);
         }
-        let goal_time = own.goal_time.filter(|time| !time.is_zero()).unwrap_or(robot.goal_time);
+        let goal_time = own.goal_time_or(robot.goal_time);
         Self { axes: robot.axes.clone(), path, goal: end, goal_time: goal_time.as_secs_f64() }
     }
 

@@ -5,6 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use tem_plugin_api::printable;
 use tem_ros2_link::{
     Distro, Error, Node, Payload,
     msg::controller_manager::{
@@ -177,6 +178,6 @@ fn decode_switch(reply: &Payload) -> Result<(), String> {
         return Ok(());
     }
     let response = reply.decode::<SwitchControllerResponse>().ok();
-    let message = response.map(|it| it.message).filter(|message| !message.is_empty());
+    let message = response.map(|it| printable(it.message)).filter(|message| !message.is_empty());
     Err(format!("the switch was refused: {}", message.as_deref().unwrap_or("its own log says why")))
 }

@@ -1,28 +1,16 @@
 //! A tem driver for one arm. It moves numbers in memory: put your robot's protocol in `run`.
 
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use tem_plugin_api::{
-    ControllerInfo, Descriptor, Driver, Error, Goal, GoalId, Host, Inspection, Link, Outcome,
-    Plugin, Result, Setup,
+    ControllerInfo, Descriptor, Driver, Goal, Host, Inspection, Link, Order, Outcome, Plugin,
+    Result, Setup, Workers,
 };
 
 tem_plugin_api::export_plugin!(Arm);
 
-enum Order {
-    Send(Box<Goal>),
-    Cancel(GoalId),
-    Shutdown,
-}
-
-/// The host's calls must not block, so they only pass orders to the robot's thread.
-struct Arm {
-    info: ControllerInfo,
-    orders: mpsc::SyncSender<Order>,
-    thread: Option<JoinHandle<()>>,
-}
+struct Arm;
 
 fn read_config(setup: &Setup) -> Result<(ControllerInfo, Duration)> {
     let [arm] = setup.controllers.as_slice() else {
@@ -42,28 +30,11 @@ impl Plugin for Arm {
 
     fn open(setup: &Setup, host: Host) -> Result<Box<dyn Driver>> {
         let (info, cycle) = read_config(setup)?;
-        let ((orders, inbox), arm) = (mpsc::sync_channel(1024), info.clone());
-        let thread = thread::Builder::new().spawn(move || run(&arm, cycle, &inbox, &host))?;
-        Ok(Box::new(Self { info, orders, thread: Some(thread) }))
-    }
-}
-
-impl Driver for Arm {
-    fn controllers(&mut self) -> Result<Vec<ControllerInfo>> {
-        Ok(vec![self.info.clone()])
-    }
-
-    fn send(&mut self, goal: Goal) -> Result<()> {
-        self.orders.try_send(Order::Send(goal.into())).map_err(Error::failed)
-    }
-
-    fn cancel(&mut self, goal: GoalId) -> Result<()> {
-        self.orders.try_send(Order::Cancel(goal)).map_err(Error::failed)
-    }
-
-    fn shutdown(&mut self) -> Result<()> {
-        self.orders.send(Order::Shutdown).map_err(Error::failed)?;
-        self.thread.take().map_or(Ok(()), JoinHandle::join).map_err(|_| Error::failed("panicked"))
+        let (orders, inbox) = mpsc::channel::<Order>();
+        // The host's calls must not block, so `Workers` passes them to the robot's thread.
+        let mut workers = Workers::new(host.clone());
+        workers.spawn(info.clone(), orders, move || run(&info, cycle, &inbox, &host))?;
+        Ok(Box::new(workers))
     }
 }
 
@@ -80,8 +51,9 @@ fn run(arm: &ControllerInfo, cycle: Duration, inbox: &mpsc::Receiver<Order>, hos
             Ok(Order::Cancel(id)) if moving.take_if(|(_, goal, _)| goal.id == id).is_some() => {
                 host.finished(id, Outcome::Cancelled, "");
             }
+            Ok(Order::Recover(request)) => host.replied(request, Ok(())),
             Ok(Order::Shutdown) | Err(RecvTimeoutError::Disconnected) => return,
-            Ok(Order::Cancel(_)) | Err(RecvTimeoutError::Timeout) => {}
+            Ok(Order::Cancel(_) | Order::SetSpeed(..)) | Err(RecvTimeoutError::Timeout) => {}
         }
         let time = moving.as_ref().map_or(0.0, |(start, ..)| start.elapsed().as_secs_f64());
         if let Some((_, goal, from)) = &moving {

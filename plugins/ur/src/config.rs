@@ -1,6 +1,6 @@
 //! The options of each arm.
 
-use std::{net::Ipv4Addr, time::Duration};
+use std::time::Duration;
 
 use tem_plugin_api::{ControllerConfig, ControllerInfo, Options, Result, Setup};
 
@@ -93,7 +93,7 @@ impl Arm {
         let options = &entry.options;
         let seconds =
             |key, default, range| options.number(key, default, range).map(Duration::from_secs_f64);
-        let (host, joints, file) = (host(options)?, joints(entry)?, script_file(options)?);
+        let (host, joints, file) = (options.host("host")?, joints(entry)?, script_file(options)?);
         let mut info = entry.info();
         if info.joints.is_empty() {
             info.joints = joints.to_vec();
@@ -152,20 +152,6 @@ impl Arm {
     }
 }
 
-fn host(options: &Options) -> Result<String> {
-    let host: String = options.require("host", "the robot's name or IPv4 address")?;
-    let is_name = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
-    let is_robot = |ip: Ipv4Addr| !ip.is_unspecified() && !ip.is_multicast() && !ip.is_broadcast();
-    if (1..=253).contains(&host.len())
-        && host.chars().all(is_name)
-        && host.parse().map_or(true, is_robot)
-    {
-        return Ok(host);
-    }
-    let remedy = "use the robot's name or IPv4 address, without a port";
-    Err(options.error("host", format!("{:?} will not do; {remedy}", format!("{host:.80}"))))
-}
-
 /// UR's names are recognised in any order and with any prefix. Others count as listed.
 fn joints(entry: &ControllerConfig) -> Result<[String; 6]> {
     let error = |message: String| Err(entry.options.error("joints", message));
@@ -193,10 +179,7 @@ fn joints(entry: &ControllerConfig) -> Result<[String; 6]> {
 }
 
 fn ports(options: &Options, index: usize) -> Result<Ports> {
-    let remote = |key, default| match options.get_or(key, default)? {
-        0 => Err(options.error(key, format!("0 will not do; the robot's port is {default}"))),
-        port => Ok(port),
-    };
+    let remote = |key, default| options.port(key).map(|port| port.unwrap_or(default));
     let local = |key, first: usize| {
         options.get_or(key, u16::try_from(first + PORT_STRIDE * index).unwrap_or(0))
     };

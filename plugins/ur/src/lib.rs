@@ -13,14 +13,9 @@ mod protocol;
 mod session;
 mod template;
 
-use std::time::Duration;
-
 use config::Arm;
-use io::Worker;
-use session::Input;
 use tem_plugin_api::{
-    ControllerInfo, Descriptor, Driver, Error, Goal, GoalId, Host, Inspection, Plugin, RequestId,
-    Result, Setup, export_plugin,
+    Descriptor, Driver, Host, Inspection, Plugin, Result, Setup, Workers, export_plugin,
 };
 
 /// One value for each joint, from the base to the last wrist.
@@ -43,83 +38,10 @@ impl Plugin for Ur {
     }
 
     fn open(setup: &Setup, host: Host) -> Result<Box<dyn Driver>> {
-        let start = |arm: Arm| {
-            let info = arm.info.clone();
-            Ok(Handle { info, worker: Worker::start(arm, host.clone())?, last_goal: None })
-        };
-        let arms = config::read(setup)?.into_iter().map(start).collect::<Result<_>>()?;
-        Ok(Box::new(Arms(arms)))
-    }
-}
-
-struct Handle {
-    info: ControllerInfo,
-    worker: Worker,
-    last_goal: Option<GoalId>,
-}
-
-struct Arms(Vec<Handle>);
-
-impl Arms {
-    fn named(&mut self, controller: &str) -> Result<&mut Handle> {
-        let arm = self.0.iter_mut().find(|arm| arm.info.name == controller);
-        arm.ok_or_else(|| Error::rejected(format!("`{controller}` is not a UR arm of this cell")))
-    }
-
-    fn tell_all(&self, input: impl Fn() -> Input) -> Result<()> {
-        self.0.iter().map(|arm| arm.worker.post(input())).reduce(Result::and).unwrap_or(Ok(()))
-    }
-
-    fn holding(&self, goal: GoalId) -> Option<&Handle> {
-        self.0.iter().find(|arm| arm.last_goal == Some(goal))
-    }
-}
-
-impl Driver for Arms {
-    fn controllers(&mut self) -> Result<Vec<ControllerInfo>> {
-        Ok(self.0.iter().map(|arm| arm.info.clone()).collect())
-    }
-
-    fn send(&mut self, goal: Goal) -> Result<()> {
-        let arm = self.named(&goal.controller)?;
-        let is_ours = |name: &&str| arm.info.joints.iter().any(|joint| joint == name);
-        let foreign = goal.part.joint_names().find(|name| !is_ours(name));
-        if let Some(name) = foreign.or(goal.part.multi_dof_names().next()) {
-            return Err(Error::rejected(format!("`{name}` is no joint of `{}`", arm.info.name)));
+        let mut workers = Workers::new(host.clone());
+        for arm in config::read(setup)? {
+            io::start(arm, &host, &mut workers)?;
         }
-        if goal.part.joint_count() == 0 {
-            return Err(Error::rejected("the trajectory has no joints"));
-        }
-        arm.last_goal = Some(goal.id);
-        arm.worker.post(Input::Send(Box::new(goal)))
-    }
-
-    fn cancel(&mut self, goal: GoalId) -> Result<()> {
-        // Every arm hears it, so that no bookkeeping stands between a stop and its robot.
-        self.tell_all(|| Input::Cancel(goal))
-    }
-
-    fn set_speed(&mut self, goal: GoalId, speed: f64, ramp: Duration) -> Result<()> {
-        match self.holding(goal) {
-            None => Ok(()),
-            Some(arm) if !arm.info.capabilities.changes_speed => {
-                Err(Error::unsupported("a `script_file` has no speed factor; use the slider"))
-            }
-            Some(_) if !(0.0..=1.0).contains(&speed) => {
-                Err(Error::rejected(format!("a speed of {speed} is not between 0 and 1")))
-            }
-            Some(arm) => arm.worker.post(Input::SetSpeed(goal, speed, ramp)),
-        }
-    }
-
-    fn recover(&mut self, request: RequestId, controller: &str) -> Result<()> {
-        self.named(controller)?.worker.post(Input::Recover(request))
-    }
-
-    fn shutdown(&mut self) -> Result<()> {
-        // All arms brake at once; dropping a worker then waits for it.
-        let result = self.tell_all(|| Input::Shutdown);
-        self.0.clear();
-        result
+        Ok(Box::new(workers))
     }
 }

@@ -42,19 +42,14 @@ impl Curve {
     /// What the controller makes of `column`, for a joint that rests at `start` at time `from`.
     pub(super) fn along(column: &Column, from: f64, start: Option<f64>) -> Self {
         let Column { part, joint, interpolation } = column;
-        let (first, times) = (part.waypoint(0, *joint), part.times());
-        let (origin, end) = (start.unwrap_or(first.position), part.end_position(*joint));
+        let (first, times) = (part.position(0, *joint), part.times());
+        let (origin, end) = (start.unwrap_or(first), part.end_position(*joint));
         if *interpolation == Interpolation::Endpoint {
             return Self::line([from, times[times.len() - 1]], origin, end);
         }
-        let smooth = *interpolation == Interpolation::Spline && start.is_some();
-        let shape = match (part.velocity(0, *joint), part.acceleration(0, *joint)) {
-            (Some(_), Some(_)) if smooth => Polynomial::quintic,
-            (Some(_), None) if smooth => Polynomial::cubic,
-            _ => Polynomial::linear,
-        };
+        let kind = start.map_or(Interpolation::Linear, |_| *interpolation);
         Self {
-            opening: shape(Sample::at_rest(origin), first, times[0] - from),
+            opening: part.lead_in(*joint, origin, times[0] - from, kind),
             opening_span: [from, times[0]],
             column: Some(column.clone()),
             ..Self::still(end)

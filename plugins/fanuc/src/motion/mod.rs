@@ -9,6 +9,7 @@ mod path;
 mod planner;
 #[cfg(test)]
 mod tests;
+mod timing;
 
 pub use curve::Curve;
 pub use generator::Generator;

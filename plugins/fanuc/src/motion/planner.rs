@@ -10,7 +10,8 @@ use tem_plugin_api::Part;
 
 use super::{
     CURVE_SHARES, Curve, Differences, Limits, STEP,
-    path::{Allowance, Path, Samples, Timing},
+    path::Path,
+    timing::{Allowance, Samples, Timing},
 };
 use crate::{
     axes::{Axes, Joints, distance_to_line},

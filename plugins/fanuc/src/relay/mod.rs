@@ -15,8 +15,8 @@ use session::Session;
 
 use crate::{
     config::{Relay, Robot},
-    driver::{RETRY, Requests},
-    net::{Line, LinkError, resolve},
+    inbox::Inbox,
+    net::{Line, LinkError, RETRY, resolve},
     report::Reporter,
     wire::simple::ByteOrder,
 };
@@ -25,11 +25,11 @@ use crate::{
 const TURN: Duration = Duration::from_millis(5);
 const NEEDS: &str = "the TP program ROS to be running";
 
-pub fn run(robot: &Robot, config: Relay, report: Reporter, requests: &Requests) {
+pub fn run(robot: &Robot, config: Relay, report: Reporter, inbox: &Inbox) {
     let mut session = Session::new(robot, config, report, Instant::now());
     let attend = |session: &mut Session, patience| {
-        for request in requests.take(patience) {
-            session.request(request, Instant::now());
+        for order in inbox.take(patience) {
+            session.obey(order, Instant::now());
         }
     };
     while !session.is_over(Instant::now()) {

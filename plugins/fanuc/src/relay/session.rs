@@ -2,13 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use tem_plugin_api::{Error, Goal, GoalId, Link, Outcome, RequestId};
+use tem_plugin_api::{Error, Goal, GoalId, Link, Order, Outcome, RequestId};
 
 use super::points::{Stop, divide};
 use crate::{
     axes::{Joints, gap},
     config::{Relay, Robot},
-    driver::{Request, STOP_TIME},
+    inbox::STOP_TIME,
     net::LinkError,
     report::Reporter,
     tolerance::Tolerance,
@@ -100,25 +100,25 @@ impl<'a> Session<'a> {
         self.shutdown.is_some_and(|asked| self.job.is_none() || now - asked > STOP_TIME)
     }
 
-    pub fn request(&mut self, request: Request, now: Instant) {
-        match request {
-            Request::Send(goal) => match self.plan(&goal, now) {
+    pub fn obey(&mut self, order: Order, now: Instant) {
+        match order {
+            Order::Send(goal) => match self.plan(&goal, now) {
                 Ok(job) => {
                     self.job = Some(job);
                     self.report.host.accepted(goal.id);
                 }
                 Err(why) => self.report.host.finished(goal.id, Outcome::Rejected, why),
             },
-            Request::Cancel(id) if self.job.as_ref().is_some_and(|job| job.id == id) => {
+            Order::Cancel(id) if self.job.as_ref().is_some_and(|job| job.id == id) => {
                 self.cancel(now);
             }
-            Request::Cancel(_) | Request::Speed(..) => {}
-            Request::Recover(id) if self.recovery.is_some() => {
+            Order::Cancel(_) | Order::SetSpeed(..) => {}
+            Order::Recover(id) if self.recovery.is_some() => {
                 self.report.host.replied(id, Err(Error::rejected("a recovery is under way")));
             }
             // The next status decides, or the next failure to connect.
-            Request::Recover(id) => self.recovery = Some(id),
-            Request::Shutdown => {
+            Order::Recover(id) => self.recovery = Some(id),
+            Order::Shutdown => {
                 self.shutdown.get_or_insert(now);
                 self.cancel(now);
             }

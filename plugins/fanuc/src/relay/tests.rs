@@ -7,13 +7,12 @@ use std::{
 
 use proptest::{collection::vec, prelude::*};
 use serde_json::json;
-use tem_plugin_api::{Event, Goal, GoalId, Link, Outcome, RequestId};
+use tem_plugin_api::{Event, Goal, GoalId, Link, Order, Outcome, RequestId};
 
 use super::{points::divide, session::Session};
 use crate::{
     axes::{distance_to_line, gap},
     config::{Relay, Robot},
-    driver::Request,
     fixtures::{joints, part, reporter, robot, sweep},
     wire::simple::{Message, Point, STOP, Status},
 };
@@ -43,7 +42,7 @@ impl<'a> Rig<'a> {
         assert_eq!(rig.acknowledge().sequence, STOP);
         rig.positions(0.0, 11);
         rig.hear(Message::Status(REST));
-        rig.session.request(Request::Send(goal), rig.now);
+        rig.session.obey(Order::Send(Box::new(goal)), rig.now);
         assert!(rig.events.try_iter().any(|event| matches!(event, Event::Accepted { .. })));
         rig
     }
@@ -108,7 +107,7 @@ fn a_cancel_waits_for_the_stops_reply_and_for_rest() {
     let robot = robot(json!({}));
     let mut rig = Rig::new(&robot, sweep(1.0, 1.0));
     let point = rig.poll().unwrap();
-    rig.session.request(Request::Cancel(GoalId(1)), rig.now);
+    rig.session.obey(Order::Cancel(GoalId(1)), rig.now);
     assert_eq!(rig.after(0.0, 11, REST), None);
     rig.hear(Message::Reply { sequence: point.sequence, success: true });
     assert_eq!(rig.acknowledge().sequence, STOP);
@@ -121,7 +120,7 @@ fn a_stop_that_the_relay_never_reads_is_not_called_a_stop() {
     let robot = robot(json!({}));
     let mut rig = Rig::new(&robot, sweep(1.0, 1.0));
     rig.poll().unwrap();
-    rig.session.request(Request::Cancel(GoalId(1)), rig.now);
+    rig.session.obey(Order::Cancel(GoalId(1)), rig.now);
     assert_eq!(rig.after(0.0, 100, REST), Some(Outcome::CancelUnconfirmed));
 }
 
@@ -131,7 +130,7 @@ fn a_goal_that_is_cancelled_before_its_start_sends_nothing() {
     goal.start_delay = Duration::from_secs(1);
     let mut rig = Rig::new(&robot, goal);
     assert_eq!(rig.after(0.0, 11, REST), None);
-    rig.session.request(Request::Cancel(GoalId(1)), rig.now);
+    rig.session.obey(Order::Cancel(GoalId(1)), rig.now);
     assert_eq!(rig.after(0.0, 99, REST), Some(Outcome::Cancelled));
 }
 
@@ -147,7 +146,7 @@ fn a_fault_outlasts_its_alarm_until_recover() {
         rig.events.try_iter().any(|event| matches!(event, Event::Link { link: Link::Up, .. }))
     };
     assert!(!is_up(&mut rig));
-    rig.session.request(Request::Recover(RequestId(1)), rig.now);
+    rig.session.obey(Order::Recover(RequestId(1)), rig.now);
     assert!(is_up(&mut rig));
 }
 

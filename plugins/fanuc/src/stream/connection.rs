@@ -12,13 +12,13 @@ use super::{
     cyclic::Cyclic,
     handshake::{Subscription, claim},
     job::Terms,
-    pump::{Order, Tick},
+    pump::{Cue, Tick},
     rmi::{REPLY_TIME, Rmi},
 };
 use crate::{
     axes::{J2, J3},
     config::{Robot, Stream},
-    driver::STOP_TIME,
+    inbox::STOP_TIME,
     motion::Curve,
     net::{LinkError, failed, resolve},
 };
@@ -40,7 +40,7 @@ pub struct Connection {
     pub owns_program: bool,
     subscription: Subscription,
     /// Orders that found the queue full. None may be dropped: it could be a stop.
-    backlog: VecDeque<Order>,
+    backlog: VecDeque<Cue>,
     /// Keeps the cyclic thread from being the one to free the curve that it plays.
     curve: Option<Arc<Curve>>,
     _claim: Box<dyn Send>,
@@ -69,15 +69,15 @@ impl Connection {
         })
     }
 
-    pub fn order(&mut self, orders: impl IntoIterator<Item = Order>) {
-        self.backlog.extend(orders);
-        while !self.cyclic.orders.is_full() {
-            let Some(order) = self.backlog.pop_front() else { break };
-            if let Order::Play(curve, _) = &order {
+    pub fn cue(&mut self, cues: impl IntoIterator<Item = Cue>) {
+        self.backlog.extend(cues);
+        while !self.cyclic.cues.is_full() {
+            let Some(cue) = self.backlog.pop_front() else { break };
+            if let Cue::Play(curve, _) = &cue {
                 self.curve = Some(Arc::clone(curve));
             }
             // There is room, and nobody else fills it.
-            let _ = self.cyclic.orders.push(order);
+            let _ = self.cyclic.cues.push(cue);
         }
     }
 
@@ -122,15 +122,15 @@ impl Connection {
 
     /// Stops the arm by a ramp, and leaves the controller as a next client expects it.
     pub fn close(mut self) {
-        self.order([Order::Close]);
+        self.cue([Cue::Close]);
         self.wait_while(STOP_TIME, |tick| tick.commanded.is_some());
         self.wait_while(FAREWELL_TIME, |tick| tick.status.moving && tick.plays > 0);
         if let Some(rmi) = self.rmi.as_mut().filter(|_| self.owns_program) {
             // A program that is left running is aborted by the next connection.
             let _ = rmi.command("FRC_Abort", FAREWELL_TIME);
         }
-        let Cyclic { orders, thread, .. } = self.cyclic;
-        drop((orders, self.subscription));
+        let Cyclic { cues, thread, .. } = self.cyclic;
+        drop((cues, self.subscription));
         if let Some(rmi) = self.rmi {
             rmi.disconnect(FAREWELL_TIME);
         }
@@ -141,7 +141,7 @@ impl Connection {
     fn wait_while(&mut self, patience: Duration, busy: impl Fn(&Tick) -> bool) {
         let start = Instant::now();
         while start.elapsed() < patience {
-            self.order([]);
+            self.cue([]);
             match self.take_ticks(|_| {}) {
                 Ok(fresh) if !fresh || busy(&self.tick()) => {
                     thread::sleep(Duration::from_millis(4))

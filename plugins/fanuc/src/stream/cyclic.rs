@@ -9,7 +9,7 @@ use std::{
 
 use rtrb::{Consumer, Producer, RingBuffer};
 
-use super::pump::{Order, Pump, Tick};
+use super::pump::{Cue, Pump, Tick};
 use crate::wire::stream::{Codec, MAX_PACKET};
 
 /// The least time between two commands, and the rest after any turn that sent none. With it, no
@@ -18,12 +18,12 @@ const BREATH: Duration = Duration::from_micros(200);
 /// How long one wait for a packet lasts.
 const PATIENCE: Duration = Duration::from_millis(20);
 /// Orders that may wait, and ticks: a second's worth at the shortest cycle.
-const MAX_ORDERS: usize = 256;
+const MAX_CUES: usize = 256;
 const MAX_TICKS: usize = 1024;
 
 /// The worker's end. When it is dropped, the thread stops the arm and ends the session.
 pub struct Cyclic {
-    pub orders: Producer<Order>,
+    pub cues: Producer<Cue>,
     pub ticks: Consumer<(Tick, Instant)>,
     /// It also ends when the controller falls silent, so that no motion resumes afterwards.
     pub thread: JoinHandle<()>,
@@ -34,7 +34,7 @@ struct Loop {
     codec: Codec,
     pump: Pump,
     timeout: Duration,
-    orders: Consumer<Order>,
+    cues: Consumer<Cue>,
     ticks: Producer<(Tick, Instant)>,
     last_sent: Instant,
 }
@@ -47,12 +47,12 @@ impl Cyclic {
         timeout: Duration,
     ) -> io::Result<Self> {
         socket.set_read_timeout(Some(PATIENCE))?;
-        let (orders, inbox) = RingBuffer::new(MAX_ORDERS);
+        let (cues, inbox) = RingBuffer::new(MAX_CUES);
         let (outbox, ticks) = RingBuffer::new(MAX_TICKS);
         let (pump, last_sent) = (Pump::new(cycle), Instant::now());
-        let work = Loop { socket, codec, pump, timeout, orders: inbox, ticks: outbox, last_sent };
+        let work = Loop { socket, codec, pump, timeout, cues: inbox, ticks: outbox, last_sent };
         let thread = thread::Builder::new().name("fanuc-cyclic".to_owned()).spawn(|| work.run())?;
-        Ok(Self { orders, ticks, thread })
+        Ok(Self { cues, ticks, thread })
     }
 
     /// Gives the thread a real-time priority; false where that is not permitted.
@@ -107,12 +107,12 @@ impl Loop {
 
     /// Returns whether the worker has let go.
     fn take_orders(&mut self) -> bool {
-        let abandoned = self.orders.is_abandoned();
-        while let Ok(order) = self.orders.pop() {
-            self.pump.obey(order);
+        let abandoned = self.cues.is_abandoned();
+        while let Ok(cue) = self.cues.pop() {
+            self.pump.obey(cue);
         }
         if abandoned {
-            self.pump.obey(Order::Close);
+            self.pump.obey(Cue::Close);
         }
         abandoned
     }

@@ -8,7 +8,7 @@ use std::{
 
 use tem_plugin_api::{Goal, GoalId, Outcome};
 
-use super::pump::{Order, Tick};
+use super::pump::{Cue, Tick};
 use crate::{
     axes::{Joints, gap, waypoint},
     config::Robot,
@@ -75,7 +75,7 @@ pub struct Job<'a> {
     history: VecDeque<Moment>,
     /// When progress was last reported, and as what.
     reported: (Instant, f64),
-    pub orders: Vec<Order>,
+    pub cues: Vec<Cue>,
 }
 
 impl<'a> Job<'a> {
@@ -100,7 +100,7 @@ impl<'a> Job<'a> {
             end: Joints::default(),
             history: VecDeque::new(),
             reported: (now, 0.0),
-            orders: vec![Order::Engage],
+            cues: vec![Cue::Engage],
             goal,
         }
     }
@@ -120,7 +120,7 @@ impl<'a> Job<'a> {
 
     pub fn cancel(&mut self) {
         if !std::mem::replace(&mut self.cancelled, true) {
-            self.orders.push(Order::Stop);
+            self.cues.push(Cue::Stop);
         }
     }
 
@@ -160,7 +160,7 @@ impl<'a> Job<'a> {
         }
         if speed != self.ordered {
             self.ordered = speed;
-            self.orders.push(Order::Speed(speed, self.wanted.1));
+            self.cues.push(Cue::Speed(speed, self.wanted.1));
         }
         self.report_progress(at, report);
         self.judge(tick.clock - self.busy_at)
@@ -189,7 +189,7 @@ impl<'a> Job<'a> {
                 }
             }
             Phase::Waiting(curve) if at.duration_since(self.received) >= self.goal.start_delay => {
-                self.orders.push(Order::Play(Arc::clone(curve), speed));
+                self.cues.push(Cue::Play(Arc::clone(curve), speed));
                 self.phase = Phase::Playing(tick.plays + 1);
                 (self.ordered, self.busy_at, self.reported.0) = (speed, tick.clock, at);
             }
@@ -238,7 +238,7 @@ impl<'a> Job<'a> {
         let recent = self.history.iter().map(|moment| &moment.commanded);
         if let Err(why) = self.tolerance.check_path(&latest.measured, recent) {
             // At once, so that the rest of the cell stops too.
-            self.orders.push(Order::Stop);
+            self.cues.push(Cue::Stop);
             return Some((Outcome::Failed, why));
         }
         if quiet < lag.max(REST_WINDOW) {

@@ -11,8 +11,9 @@ use crate::{
 /// The most commands that are sent for one status. A controller's queue holds ten.
 const MAX_OWED: u32 = 9;
 
+/// What the worker tells the cyclic thread.
 #[derive(Debug)]
-pub enum Order {
+pub enum Cue {
     /// Begin to answer, with the measured position, once the controller is ready.
     Engage,
     /// Play a curve at this speed. The sender keeps a reference, so that it is not freed here.
@@ -57,18 +58,18 @@ impl Pump {
         Self { cycle, tick, generator: None, sequence: 0, owed: 0, armed: false, closing: false }
     }
 
-    pub fn obey(&mut self, order: Order) {
-        match (order, &mut self.generator) {
-            (Order::Engage, _) => self.armed = !self.closing,
-            (Order::Play(curve, speed), None) if self.armed && self.tick.commanded.is_some() => {
+    pub fn obey(&mut self, cue: Cue) {
+        match (cue, &mut self.generator) {
+            (Cue::Engage, _) => self.armed = !self.closing,
+            (Cue::Play(curve, speed), None) if self.armed && self.tick.commanded.is_some() => {
                 self.generator = Some(Generator::new(curve, self.cycle, speed));
                 (self.tick.plays, self.tick.trajectory_time) = (self.tick.plays + 1, 0.0);
             }
-            (Order::Speed(speed, ramp), Some(generator)) => generator.set_speed(speed, ramp),
-            (Order::Stop, Some(generator)) => generator.stop(),
-            (Order::Close, _) => {
+            (Cue::Speed(speed, ramp), Some(generator)) => generator.set_speed(speed, ramp),
+            (Cue::Stop, Some(generator)) => generator.stop(),
+            (Cue::Close, _) => {
                 (self.closing, self.armed) = (true, false);
-                self.obey(Order::Stop);
+                self.obey(Cue::Stop);
             }
             _ => {}
         }
@@ -139,7 +140,7 @@ impl Pump {
             (self.tick.trips, self.tick.trip) = (self.tick.trips + 1, Some(trouble));
             self.armed = false;
             // For as long as the controller listens, it gets a ramp and not a jump to rest.
-            self.obey(Order::Stop);
+            self.obey(Cue::Stop);
         }
         if broken.is_some() {
             (self.tick.commanded, self.generator) = (None, None);

@@ -13,7 +13,7 @@ use tem_plugin_api::{Event, Goal, JointTolerance, Outcome};
 
 use super::{
     job::{Job, Terms, Verdict},
-    pump::{Order, Pump},
+    pump::{Cue, Pump},
 };
 use crate::{
     axes::Joints,
@@ -39,10 +39,10 @@ fn answer(pump: &mut Pump, status: Status) -> Vec<Command> {
 /// A pump that has answered status `first` and been given a curve.
 fn playing(first: u32) -> Pump {
     let mut pump = Pump::new(CYCLE);
-    pump.obey(Order::Engage);
+    pump.obey(Cue::Engage);
     assert_eq!(answer(&mut pump, ready(first))[0].sequence, first);
     let curve = plan(&robot(json!({})), &sweep(1.0, 2.0).part, joints([0.0; 3]), LIMITS);
-    pump.obey(Order::Play(curve, 1.0));
+    pump.obey(Cue::Play(curve, 1.0));
     pump
 }
 
@@ -71,7 +71,7 @@ fn a_long_gap_ends_a_motion_but_not_a_rest() {
     let mut pump = playing(1);
     assert_eq!(answer(&mut pump, ready(30)), []);
     assert_eq!((pump.tick().trip, pump.is_engaged()), (Some(Trouble::LostCycles(28)), false));
-    pump.obey(Order::Engage);
+    pump.obey(Cue::Engage);
     answer(&mut pump, ready(31));
     assert_eq!(answer(&mut pump, ready(99)).iter().map(|c| c.sequence).collect::<Vec<_>>(), [99]);
 }
@@ -79,7 +79,7 @@ fn a_long_gap_ends_a_motion_but_not_a_rest() {
 #[test]
 fn a_session_does_not_begin_on_a_backlog() {
     let mut pump = Pump::new(CYCLE);
-    pump.obey(Order::Engage);
+    pump.obey(Cue::Engage);
     pump.observe(&ready(1), false);
     assert_eq!(pump.next_command(), None);
 }
@@ -106,10 +106,10 @@ fn closing_ramps_down_and_ends_with_one_last_command_without_allocating() {
     let heap = allocation_counter::measure(|| {
         for sequence in 0..500u32 {
             match sequence {
-                0 => pump.obey(Order::Engage),
-                1 => pump.obey(Order::Play(Arc::clone(&curve), 1.0)),
-                100 => pump.obey(Order::Speed(0.5, Duration::from_millis(500))),
-                200 => pump.obey(Order::Close),
+                0 => pump.obey(Cue::Engage),
+                1 => pump.obey(Cue::Play(Arc::clone(&curve), 1.0)),
+                100 => pump.obey(Cue::Speed(0.5, Duration::from_millis(500))),
+                200 => pump.obey(Cue::Close),
                 _ => {}
             }
             packet[8..12].copy_from_slice(&sequence.to_be_bytes());
@@ -149,7 +149,7 @@ impl<'a> Rig<'a> {
 
     fn run(&mut self, seconds: f64) -> Option<Verdict> {
         (0..(seconds / CYCLE) as usize).find_map(|_| {
-            self.job.orders.drain(..).for_each(|order| self.pump.obey(order));
+            self.job.cues.drain(..).for_each(|order| self.pump.obey(order));
             (self.now, self.status.sequence) =
                 (self.now + Duration::from_secs_f64(CYCLE), self.status.sequence + 1);
             self.trail
@@ -246,6 +246,6 @@ fn a_stop_that_was_no_cancel_is_no_success() {
     let robot = robot(json!({}));
     let mut rig = Rig::new(&robot, sweep(2.0, 3.0), 0.1);
     assert_eq!(rig.run(1.0), None);
-    rig.pump.obey(Order::Stop);
+    rig.pump.obey(Cue::Stop);
     assert_eq!(rig.run(10.0).unwrap().0, Outcome::Failed);
 }

@@ -2,18 +2,18 @@
 
 use std::time::{Duration, Instant};
 
-use tem_plugin_api::{Error, Goal, Link, LogLevel, Outcome, RequestId};
+use tem_plugin_api::{Error, Goal, Link, LogLevel, Order, Outcome, RequestId};
 
 use super::{
     connection::Connection,
     job::Job,
-    pump::{Order, Tick},
+    pump::{Cue, Tick},
     rmi::REPLY_TIME,
 };
 use crate::{
     config::{Robot, Stream},
-    driver::{RETRY, Request, Requests, STOP_TIME},
-    net::LinkError,
+    inbox::{Inbox, STOP_TIME},
+    net::{LinkError, RETRY},
     report::Reporter,
     wire::stream::Dialect,
 };
@@ -30,12 +30,12 @@ const COUPLING_INTERVAL: Duration = Duration::from_secs(1);
 const NO_PROGRAM: &str = "the controller takes no commands; run a TP program with `IBGN start[1]` \
                           in AUTO at 100 % override";
 
-pub fn run(robot: &Robot, config: Stream, report: Reporter, requests: Requests) {
+pub fn run(robot: &Robot, config: Stream, report: Reporter, inbox: Inbox) {
     let mut worker = Worker {
         robot,
         config,
         report,
-        requests,
+        inbox,
         job: None,
         recovery: None,
         shutdown: None,
@@ -52,7 +52,7 @@ struct Worker<'a> {
     robot: &'a Robot,
     config: Stream,
     report: Reporter,
-    requests: Requests,
+    inbox: Inbox,
     job: Option<Job<'a>>,
     recovery: Option<RequestId>,
     /// When a shutdown was asked for.
@@ -67,7 +67,7 @@ impl Worker<'_> {
         let ending = match Connection::open(self.robot, &self.config) {
             Ok(mut connection) => {
                 let ending = self.attend(&mut connection, recovering);
-                connection.order([Order::Stop]);
+                connection.cue([Cue::Stop]);
                 let ending = ending.map_err(|error| self.lose(&error));
                 connection.close();
                 ending
@@ -79,7 +79,7 @@ impl Worker<'_> {
         };
         let start = Instant::now();
         while ending.is_err() && start.elapsed() < RETRY && !self.is_wanted_elsewhere() {
-            self.take_requests(None, RETRY);
+            self.take_orders(None, RETRY);
         }
     }
 
@@ -140,7 +140,7 @@ impl Worker<'_> {
             if let Some(rmi) = &mut connection.rmi {
                 rmi.start_program(reset)?;
             }
-            connection.order([Order::Engage]);
+            connection.cue([Cue::Engage]);
             let broken = |tick: &Tick| tick.status.trouble.is_some();
             let engaged = |tick: &Tick| tick.commanded.is_some();
             // Soon after a reconnection the controller may let go once more.
@@ -167,7 +167,7 @@ impl Worker<'_> {
     ) -> Result<bool, LinkError> {
         let mut start = None;
         while self.shutdown.is_none() {
-            self.take_requests(None, TURN);
+            self.take_orders(None, TURN);
             if self.take_ticks(connection)? {
                 let tick = connection.tick();
                 if wanted(&tick) || tick.clock >= *start.get_or_insert(tick.clock) + seconds {
@@ -181,8 +181,8 @@ impl Worker<'_> {
     /// `trips` is the pump's count from before it was put to work.
     fn turn(&mut self, connection: &mut Connection, trips: u64) -> Result<(), LinkError> {
         let planning = self.job.as_ref().is_some_and(Job::is_planning);
-        self.take_requests(Some(connection), if planning { Duration::ZERO } else { TURN });
-        connection.order(self.job.iter_mut().flat_map(|job| job.orders.drain(..)));
+        self.take_orders(Some(connection), if planning { Duration::ZERO } else { TURN });
+        connection.cue(self.job.iter_mut().flat_map(|job| job.cues.drain(..)));
         self.take_ticks(connection)?;
         let announced = connection.rmi.as_mut().map(|rmi| rmi.poll()).transpose()?.flatten();
         let Some((tick, at)) = connection.latest.filter(|_| !self.report.is_faulted()) else {
@@ -193,7 +193,7 @@ impl Worker<'_> {
         self.report.link(readiness(&tick));
         let Some(job) = &mut self.job else { return self.check_coupling(connection) };
         let verdict = job.advance(&tick, at, &self.report);
-        connection.order(job.orders.drain(..));
+        connection.cue(job.cues.drain(..));
         if let Some((outcome, text)) = verdict {
             self.finish(outcome, &text);
         }
@@ -218,23 +218,23 @@ impl Worker<'_> {
     }
 
     /// Goals are taken only with a `connection`.
-    fn take_requests(&mut self, connection: Option<&Connection>, patience: Duration) {
-        for request in self.requests.take(patience) {
-            match (request, &mut self.job) {
-                (Request::Send(goal), _) => self.take_goal(goal, connection),
-                (Request::Cancel(id), Some(job)) if job.id() == id => job.cancel(),
-                (Request::Speed(id, speed, ramp), Some(job)) if job.id() == id => {
+    fn take_orders(&mut self, connection: Option<&Connection>, patience: Duration) {
+        for order in self.inbox.take(patience) {
+            match (order, &mut self.job) {
+                (Order::Send(goal), _) => self.take_goal(*goal, connection),
+                (Order::Cancel(id), Some(job)) if job.id() == id => job.cancel(),
+                (Order::SetSpeed(id, speed, ramp), Some(job)) if job.id() == id => {
                     job.set_speed(speed, ramp);
                 }
-                (Request::Cancel(_) | Request::Speed(..), _) => {}
-                (Request::Recover(id), _) if self.report.obstacle().is_none() => {
+                (Order::Cancel(_) | Order::SetSpeed(..), _) => {}
+                (Order::Recover(id), _) if self.report.obstacle().is_none() => {
                     self.report.host.replied(id, Ok(()));
                 }
-                (Request::Recover(id), _) if self.recovery.is_some() => {
+                (Order::Recover(id), _) if self.recovery.is_some() => {
                     self.report.host.replied(id, Err(Error::rejected("a recovery is under way")));
                 }
-                (Request::Recover(id), _) => self.recovery = Some(id),
-                (Request::Shutdown, job) => {
+                (Order::Recover(id), _) => self.recovery = Some(id),
+                (Order::Shutdown, job) => {
                     job.iter_mut().for_each(Job::cancel);
                     self.shutdown.get_or_insert_with(Instant::now);
                 }
@@ -257,7 +257,7 @@ impl Worker<'_> {
     }
 
     fn fault(&mut self, connection: &mut Connection, cause: &str) {
-        connection.order([Order::Stop]);
+        connection.cue([Cue::Stop]);
         // The rest of the cell stops only when the host is told, so the text is not waited for long.
         let patience = self.robot.timeout.min(REPLY_TIME);
         let alarm = connection.rmi.as_mut().and_then(|rmi| rmi.alarm(patience));

@@ -1,13 +1,12 @@
 //! The Remote Motion Interface: one JSON object a line.
 
 use serde_json::{Map, Value};
+use tem_plugin_api::printable;
 
 use super::Malformed;
 
 /// The longest line that is accepted.
 pub const MAX_LINE: usize = 64 * 1024;
-/// The longest text that is passed on to the user.
-const MAX_TEXT: usize = 200;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Message(Map<String, Value>);
@@ -25,8 +24,7 @@ impl Message {
 
     /// The text under `key`, made safe for a terminal; `None` if it is blank.
     pub fn text(&self, key: &str) -> Option<String> {
-        let printable = self.0.get(key)?.as_str()?.trim().chars().filter(|c| !c.is_control());
-        Some(printable.take(MAX_TEXT).collect()).filter(|text: &String| !text.is_empty())
+        Some(printable(self.0.get(key)?.as_str()?)).filter(|text| !text.is_empty())
     }
 
     /// An axis of the reply to `FRC_ReadJointAngles`, in degrees.

@@ -75,7 +75,7 @@ fn an_endless_rmi_line_is_refused() {
 fn an_alarm_text_keeps_no_control_characters() {
     let mut inbox = b"{\"ErrorData\":\" SRVO\\u001b-\xff \"}\r\n".to_vec();
     let text = rmi::take(&mut inbox).unwrap().unwrap().text("ErrorData");
-    assert_eq!(text.as_deref(), Some("SRVO-\u{FFFD}"));
+    assert_eq!(text.as_deref(), Some("SRVO -\u{FFFD}"));
 }
 
 proptest! {

@@ -98,7 +98,7 @@ fn follow(goal: &Goal, configured: &Tolerances, clock: Duration) -> FollowJointT
         },
         path_tolerance: tolerances::merge(part.joint_names(), &job.path, &configured.path),
         goal_tolerance: tolerances::merge(part.joint_names(), &job.goal, &configured.goal),
-        goal_time_tolerance: job.goal_time.or(configured.goal_time).unwrap_or_default().into(),
+        goal_time_tolerance: job.goal_time_or(configured.goal_time.unwrap_or_default()).into(),
         ..FollowJointTrajectoryGoal::default()
     }
 }

@@ -1,6 +1,6 @@
 //! The end of an action's goal, in the host's terms.
 
-use tem_plugin_api::Outcome;
+use tem_plugin_api::{Outcome, printable};
 
 use super::{ActionKind, ControllerSpec};
 use crate::{
@@ -74,7 +74,7 @@ fn describe(kind: ActionKind, reply: &Payload) -> Result<(bool, String), Error> 
         ActionKind::FollowJointTrajectory => {
             let (_, result) = reply.decode::<(i8, FollowJointTrajectoryResult)>()?;
             let code = format!("{} ({})", result.code_name(), result.error_code);
-            match (result.error_code, result.error_string) {
+            match (result.error_code, printable(&result.error_string)) {
                 (FollowJointTrajectoryResult::SUCCESSFUL, text) => (false, text),
                 (_, text) if text.is_empty() => (true, code),
                 (_, text) => (true, format!("{code}: {text}")),
@@ -114,6 +114,7 @@ mod tests {
     #[case(Status::Succeeded, 0, "", Outcome::Succeeded, "")]
     #[case(Status::Succeeded, -5, "", Outcome::Failed, "GOAL_TOLERANCE_VIOLATED (-5)")]
     #[case(Status::Aborted, -4, "j lags", Outcome::Failed, "PATH_TOLERANCE_VIOLATED (-4): j lags")]
+    #[case(Status::Aborted, -1, "a\nb", Outcome::Failed, "(-1): a b")]
     #[case(Status::Aborted, 0, "", Outcome::Failed, "gave no reason")]
     #[case(Status::Canceled, 0, "", Outcome::Cancelled, "another client")]
     fn success_needs_both_status_and_code(

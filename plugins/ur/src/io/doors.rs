@@ -2,7 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::socket::{Door, Route, Socket};
+use super::{
+    door::{Door, Route},
+    socket::Socket,
+};
 use crate::{
     config::{Arm, Delivery, Ports},
     protocol::Version,

@@ -8,10 +8,12 @@ use std::{
     time::Duration,
 };
 
-use super::{Mail, socket::Route};
+use tem_plugin_api::printable;
+
+use super::{Mail, door::Route};
 use crate::{
     config::Arm,
-    protocol::{primary::STOP_PROGRAM, printable},
+    protocol::primary::STOP_PROGRAM,
     session::{Errand, Input},
 };
 

@@ -9,14 +9,9 @@ use std::{
     time::{Duration, Instant},
 };
 
-use tem_plugin_api::{Host, Link, LogLevel};
+use tem_plugin_api::{Host, LogLevel};
 
-use super::{
-    Mail,
-    doors::Doors,
-    errands::Task,
-    socket::{Route, Socket},
-};
+use super::{Mail, door::Route, doors::Doors, errands::Task, socket::Socket};
 use crate::{
     config::{Arm, Delivery},
     protocol::{
@@ -231,8 +226,6 @@ impl Drop for Links {
         if thread::panicking() {
             self.perform(Output::Command(control::Action::End, 1.0));
             self.perform(Output::CloseScript);
-            let text = "the ur driver has panicked and told the arm to stop; restart tem";
-            self.host.link(&self.arm.info.name, Link::Faulted(text.into()));
         }
     }
 }

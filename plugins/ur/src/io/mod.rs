@@ -2,6 +2,7 @@
 //!
 //! Keep-alives come from this same thread, so the arm stops whenever nothing is watching it.
 
+mod door;
 mod doors;
 mod errands;
 mod links;
@@ -10,15 +11,15 @@ mod socket;
 use std::{
     io,
     net::TcpStream,
-    sync::mpsc::{self, Receiver, Sender},
-    thread::{self, JoinHandle},
+    sync::mpsc::{self, Receiver},
+    thread,
     time::{Duration, Instant},
 };
 
+use door::Route;
 use errands::Errands;
 use links::Links;
-use socket::Route;
-use tem_plugin_api::{Error, Host, Result};
+use tem_plugin_api::{Host, Order, Result, Workers};
 
 use crate::{
     config::Arm,
@@ -37,40 +38,22 @@ enum Mail {
     Delivered(u64, Result<TcpStream, String>),
 }
 
-/// Dropping it stops the arm and waits for its thread.
-pub struct Worker {
-    mail: Sender<Mail>,
-    thread: Option<JoinHandle<()>>,
-}
-
-impl Worker {
-    pub fn start(arm: Arm, host: Host) -> Result<Self> {
-        let ((mail, inbox), (tasks, agenda)) = (mpsc::channel(), mpsc::channel());
-        let (copy, replies) = (arm.clone(), mail.clone());
-        // Never joined: a name lookup has no deadline. It ends with the task that it is on.
-        thread::Builder::new()
-            .name("ur-errands".into())
-            .spawn(move || Errands::run(copy, &agenda, &replies))?;
-        let (session, links) =
-            (Session::new(arm.clone()), Links::new(arm, host, tasks, mail.clone()));
-        let thread = thread::Builder::new()
-            .name("ur-arm".into())
-            .spawn(move || run(session, links, &inbox))?;
-        Ok(Self { mail, thread: Some(thread) })
-    }
-
-    pub fn post(&self, input: Input) -> Result<()> {
-        let gone = |_| Error::failed("the arm's thread has ended, and its script stops the arm");
-        self.mail.send(Mail::Input(input)).map_err(gone)
+impl From<Order> for Mail {
+    fn from(order: Order) -> Self {
+        Self::Input(Input::Order(order))
     }
 }
 
-impl Drop for Worker {
-    fn drop(&mut self) {
-        // Either fails only if the thread has ended already.
-        let _ = self.post(Input::Shutdown);
-        let _ = self.thread.take().map(JoinHandle::join);
-    }
+pub fn start(arm: Arm, host: &Host, workers: &mut Workers) -> Result<()> {
+    let ((mail, inbox), (tasks, agenda)) = (mpsc::channel(), mpsc::channel());
+    let (copy, replies) = (arm.clone(), mail.clone());
+    // Never joined: a name lookup has no deadline. It ends with the task that it is on.
+    thread::Builder::new()
+        .name("ur-errands".into())
+        .spawn(move || Errands::run(copy, &agenda, &replies))?;
+    let (info, session) = (arm.info.clone(), Session::new(arm.clone()));
+    let links = Links::new(arm, host.clone(), tasks, mail.clone());
+    workers.spawn(info, mail, move || run(session, links, &inbox))
 }
 
 fn run(mut session: Session, mut links: Links, inbox: &Receiver<Mail>) {

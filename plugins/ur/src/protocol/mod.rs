@@ -6,6 +6,8 @@ pub mod rtde;
 
 use std::fmt;
 
+use tem_plugin_api::printable;
+
 /// A controller's software version.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Version(pub [u32; 3]);
@@ -43,13 +45,6 @@ impl fmt::Display for Version {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}.{}.{}", self.0[0], self.0[1], self.0[2])
     }
-}
-
-/// Text from the robot, made safe to print.
-pub fn printable(bytes: &[u8]) -> String {
-    const MAX_CHARS: usize = 300;
-    let text = String::from_utf8_lossy(bytes);
-    text.trim().chars().take(MAX_CHARS).map(|c| if c.is_control() { ' ' } else { c }).collect()
 }
 
 /// Takes the next `N` bytes.

@@ -1,6 +1,8 @@
 //! The primary interface: a program goes in, and its errors come out.
 
-use super::{printable, take};
+use tem_plugin_api::printable;
+
+use super::take;
 
 pub const STOP_PROGRAM: &str = "stop program\n";
 

@@ -1,6 +1,8 @@
 //! An RTDE client that only reads: it claims no input, so it can sit beside any other.
 
-use super::{Version, printable, take, take_text};
+use tem_plugin_api::printable;
+
+use super::{Version, take, take_text};
 use crate::Joints;
 
 const PROTOCOL: u16 = 2;

@@ -1,8 +1,6 @@
 //! What a session is told, and what it asks for.
 
-use std::time::Duration;
-
-use tem_plugin_api::{Event, Goal, GoalId, Part, RequestId};
+use tem_plugin_api::{Event, GoalId, Order, Part};
 
 use crate::{
     Joints,
@@ -23,11 +21,7 @@ pub enum Errand {
 
 #[derive(Debug)]
 pub enum Input {
-    Send(Box<Goal>),
-    Cancel(GoalId),
-    SetSpeed(GoalId, f64, Duration),
-    Recover(RequestId),
-    Shutdown,
+    Order(Order),
     State(Version, Box<State>),
     /// RTDE has ended, or could not be started.
     Offline(String),

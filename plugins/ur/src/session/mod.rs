@@ -23,7 +23,7 @@ pub use messages::{Errand, Input, Output, PlanOrder};
 use motion::{Motion, Verdict};
 use recovery::Recovery;
 use script::Script;
-use tem_plugin_api::{Event, Goal, GoalId, JointStates, Link, LogLevel, Outcome};
+use tem_plugin_api::{Event, Goal, GoalId, JointStates, Link, LogLevel, Order, Outcome};
 
 use crate::{
     config::{Arm, Delivery},
@@ -81,18 +81,7 @@ impl Session {
     pub fn handle(&mut self, input: Input, now: Instant) {
         self.check_keep_alive(now);
         match input {
-            Input::Send(goal) => self.take_goal(*goal, now),
-            Input::Cancel(goal) => self.cancel(Some(goal), now),
-            Input::SetSpeed(goal, speed, ramp) => {
-                if let Some(motion) = self.motion.as_mut().filter(|motion| motion.id() == goal) {
-                    motion.set_speed(speed, ramp, now);
-                }
-            }
-            Input::Recover(request) => self.begin_recovery(request, now),
-            Input::Shutdown => {
-                self.close_by.get_or_insert(now + SHUTDOWN_TIME);
-                self.cancel(None, now);
-            }
+            Input::Order(order) => self.obey(order, now),
             Input::State(version, state) => self.observe(version, *state, now),
             Input::Offline(why) => self.go_offline(why, now),
             Input::Serving(address) => self.served_at = address,
@@ -137,6 +126,23 @@ impl Session {
     pub fn is_closed(&self, now: Instant) -> bool {
         let is_busy = self.trouble.is_some() || self.script.is_being_stopped();
         self.motion.is_none() && self.close_by.is_some_and(|limit| now >= limit || !is_busy)
+    }
+
+    fn obey(&mut self, order: Order, now: Instant) {
+        match order {
+            Order::Send(goal) => self.take_goal(*goal, now),
+            Order::Cancel(goal) => self.cancel(Some(goal), now),
+            Order::SetSpeed(goal, speed, ramp) => {
+                if let Some(motion) = self.motion.as_mut().filter(|motion| motion.id() == goal) {
+                    motion.set_speed(speed, ramp, now);
+                }
+            }
+            Order::Recover(request) => self.begin_recovery(request, now),
+            Order::Shutdown => {
+                self.close_by.get_or_insert(now + SHUTDOWN_TIME);
+                self.cancel(None, now);
+            }
+        }
     }
 
     fn take_goal(&mut self, goal: Goal, now: Instant) {

@@ -309,8 +309,8 @@ impl Motion {
         let is_resting = is_still(state) && state.progress.is_none();
         let resting_since = is_resting.then(|| resting_since.unwrap_or(state.timestamp));
         self.phase = Phase::Settling { since, resting_since };
-        let goal_time = self.goal.tolerances.goal_time.filter(|time| !time.is_zero());
-        let overtime = state.timestamp - since - goal_time.unwrap_or(arm.goal_time).as_secs_f64();
+        let goal_time = self.goal.tolerances.goal_time_or(arm.goal_time);
+        let overtime = state.timestamp - since - goal_time.as_secs_f64();
         if resting_since.is_none_or(|began| state.timestamp - began < REST_TIME) {
             // The samples may trail the script's result by as much as their timeout.
             return (overtime > arm.state_timeout.as_secs_f64())

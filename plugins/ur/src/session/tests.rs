@@ -35,7 +35,7 @@ impl Bench {
     /// With its script running, and no goal.
     fn idle(options: Value) -> Self {
         let mut bench = Self::moving(options, goal());
-        bench.input(Input::Cancel(GOAL));
+        bench.order(Order::Cancel(GOAL));
         bench.input(Input::Result(1));
         bench.pass(0.1);
         bench.seen.clear();
@@ -44,12 +44,16 @@ impl Bench {
 
     fn moving(options: Value, goal: Goal) -> Self {
         let mut bench = Self::new(options);
-        bench.input(Input::Send(Box::new(goal)));
+        bench.order(Order::Send(Box::new(goal)));
         bench.pass(0.1);
         (bench.state.runtime, bench.state.speed) = (Runtime::Playing, 1.0);
         bench.input(Input::ScriptConnected);
         bench.pass(0.1);
         bench
+    }
+
+    fn order(&mut self, order: Order) {
+        self.input(Input::Order(order));
     }
 
     fn input(&mut self, input: Input) {
@@ -132,7 +136,7 @@ fn goal() -> Goal {
 fn opening_leaves_the_robot_alone_and_another_program_keeps_the_link_down() {
     let mut bench = Bench::new(json!({}));
     assert_eq!(bench.session.shown, Some(Link::Up));
-    bench.input(Input::Send(Box::new(goal())));
+    bench.order(Order::Send(Box::new(goal())));
     bench.state.runtime = Runtime::Paused;
     bench.pass(1.0);
     bench.assert_ended(Outcome::Rejected, "another program");
@@ -164,8 +168,8 @@ fn the_scripts_word_is_not_enough_for_success(
 #[test]
 fn a_cancel_that_races_the_end_waits_for_its_own_result_and_for_rest() {
     let mut bench = Bench::moving(json!({}), goal());
-    bench.input(Input::Cancel(GOAL));
-    bench.input(Input::Cancel(GOAL));
+    bench.order(Order::Cancel(GOAL));
+    bench.order(Order::Cancel(GOAL));
     bench.input(Input::Result(0));
     bench.pass(0.2);
     bench.state.actual_qd[0] = 0.1;
@@ -185,7 +189,7 @@ fn a_delayed_goal_waits_and_once_cancelled_never_starts() {
     let [mut kept, mut cancelled] = [(); 2].map(|()| Bench::moving(json!({}), delayed.clone()));
     kept.pass(0.7);
     assert!(!kept.has_started() && kept.count(&Output::Event(Event::Accepted { goal: GOAL })) == 1);
-    cancelled.input(Input::Cancel(GOAL));
+    cancelled.order(Order::Cancel(GOAL));
     kept.pass(0.1);
     cancelled.pass(2.0);
     assert!(kept.has_started() && !cancelled.has_started());
@@ -193,7 +197,7 @@ fn a_delayed_goal_waits_and_once_cancelled_never_starts() {
 }
 
 #[rstest]
-#[case::ignored_cancel(|b: &mut Bench| b.input(Input::Cancel(GOAL)), Outcome::CancelUnconfirmed, "did not confirm")]
+#[case::ignored_cancel(|b: &mut Bench| b.order(Order::Cancel(GOAL)), Outcome::CancelUnconfirmed, "did not confirm")]
 #[case::underrun(|b: &mut Bench| b.input(Input::Result(2)), Outcome::Failed, "result 2")]
 #[case::silence(|b: &mut Bench| b.is_silent = true, Outcome::ConnectionLost, "no state for 500ms")]
 #[case::held_up(|b: &mut Bench| b.now += Duration::from_secs(1), Outcome::Failed, "no keep-alive for 10")]
@@ -229,7 +233,7 @@ fn an_interruption_ends_the_script_and_latches(
     (bench.is_silent, bench.remote) = (false, "true");
     bench.seen.clear();
     bench.pass(1.0);
-    bench.input(Input::Send(Box::new(goal())));
+    bench.order(Order::Send(Box::new(goal())));
     bench.assert_ended(Outcome::Rejected, text);
     assert!(bench.is_faulted());
 }
@@ -257,7 +261,7 @@ fn a_protective_stop_is_unlocked_only_on_request_and_after_the_program_is_gone()
     let mut bench = Bench::moving(json!({}), goal());
     (bench.state.safety_mode, bench.state.runtime) = (3, Runtime::Paused);
     bench.pass(1.0);
-    bench.input(Input::Recover(RequestId(1)));
+    bench.order(Order::Recover(RequestId(1)));
     bench.pass(0.1);
     let errands = [Errand::StopProgram, Errand::Unlock].map(Output::Errand);
     assert_eq!(errands.each_ref().map(|errand| bench.count(errand)), [1, 0]);
@@ -277,7 +281,7 @@ fn a_pressed_emergency_stop_cannot_be_recovered() {
     let mut bench = Bench::new(json!({}));
     bench.state.safety_mode = 6;
     bench.pass(0.1);
-    bench.input(Input::Recover(RequestId(1)));
+    bench.order(Order::Recover(RequestId(1)));
     bench.pass(2.0);
     assert!(
         bench.is_faulted()
@@ -299,7 +303,7 @@ fn an_arm_that_is_moved_during_the_delay_is_checked_again() {
 #[test]
 fn a_script_that_never_connects_is_a_rejection() {
     let mut bench = Bench::new(json!({}));
-    bench.input(Input::Send(Box::new(goal())));
+    bench.order(Order::Send(Box::new(goal())));
     bench.pass(9.0);
     bench.assert_ended(Outcome::Rejected, "firewall");
 }
@@ -341,7 +345,7 @@ fn points_are_sent_as_they_come_near_and_a_cancel_counts_the_rest() {
         Bench::moving(json!({}), Goal::new(GOAL, "arm", part(&times, &[0.0; 101], &[0.0; 101])));
     (bench.state.progress, bench.state.speed) = (Some(Progress { time: 2.05, factor: 0.5 }), 0.2);
     bench.pass(0.1);
-    bench.input(Input::Cancel(GOAL));
+    bench.order(Order::Cancel(GOAL));
     let sent = bench
         .seen
         .iter()
@@ -358,7 +362,7 @@ fn points_are_sent_as_they_come_near_and_a_cancel_counts_the_rest() {
 #[test]
 fn a_pause_is_ramped_even_when_asked_for_at_once() {
     let mut bench = Bench::moving(json!({}), goal());
-    bench.input(Input::SetSpeed(GOAL, 0.0, Duration::ZERO));
+    bench.order(Order::SetSpeed(GOAL, 0.0, Duration::ZERO));
     bench.pass(1.0);
     let factors = bench.seen.iter().filter_map(|output| {
         if let Output::Command(_, factor) = output { Some(*factor) } else { None }
@@ -371,7 +375,7 @@ fn a_pause_is_ramped_even_when_asked_for_at_once() {
 #[test]
 fn a_shutdown_is_bounded_and_still_ends_the_goal() {
     let mut bench = Bench::moving(json!({"state_timeout": 10}), goal());
-    bench.input(Input::Shutdown);
+    bench.order(Order::Shutdown);
     bench.pass(2.9);
     assert!(!bench.session.is_closed(bench.now));
     bench.pass(0.2);
