@@ -182,13 +182,15 @@ fn a_client_that_never_reads_delays_no_stop() {
     assert_eq!(other.call("wait", job)["status"], "PREEMPTED");
 }
 
-#[test]
-fn a_crowd_of_idle_clients_keeps_out_no_stop() {
+#[rstest]
+fn a_crowd_of_clients_keeps_out_no_stop(#[values(140, 260)] crowd: usize) {
     let server = Server::start("-c cell.yaml");
-    let mut crowd: Vec<_> = (0..140).map(|_| server.connect()).collect();
-    let job = crowd[0].call("submit", motion("a", 1000.0));
+    let mut client = server.connect();
+    let job = client.call("submit", motion("a", 1000.0));
+    let _crowd: Vec<_> =
+        (0..crowd).map(|_| UnixStream::connect(server.folder.path("s")).unwrap()).collect();
     assert_eq!(server.folder.tem("stop --socket s").code, Some(0));
-    assert_eq!(crowd[0].call("wait", job)["status"], "PREEMPTED");
+    assert_eq!(client.call("wait", job)["status"], "PREEMPTED");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The one place that reads people's text files.
+//! People's text: the one place that reads their files, and what [`terminal`] shows them.
 //!
 //! Text comes out as UTF-8 with `\n` line ends, whatever its byte-order mark, encoding and line
 //! ends were. A legacy code page cannot be told from its bytes, so it is never guessed: its
@@ -8,6 +8,7 @@
 mod encoding;
 mod error;
 mod reader;
+pub mod terminal;
 pub mod yaml;
 
 use std::path::Path;

@@ -1,6 +1,6 @@
 //! From the command line to a configuration and its plugins.
 
-use tem_runtime::{Builder, Config, Failure, Manager, PluginSearch, Reason, Sources};
+use tem_runtime::{Builder, Config, Failure, Manager, PluginSearch, Sources};
 use tem_scenarios::Cell;
 
 use crate::args::CellArgs;
@@ -20,7 +20,7 @@ impl CellArgs {
         let sources = self.set.iter().fold(sources, Sources::set);
         let sources =
             self.arg.iter().fold(sources, |sources, (name, value)| sources.arg(name, value));
-        let mut config = Config::load(&sources).map_err(bad_config)?;
+        let mut config = Config::load(&sources).map_err(Failure::bad_config)?;
         config.urdf = self.urdf.clone().or(config.urdf);
         config.srdf = self.srdf.clone().or(config.srdf);
         Ok(config)
@@ -35,8 +35,4 @@ impl CellArgs {
         let builder = Manager::builder(config).plugins(self.plugin_search());
         self.package_path.iter().fold(builder, Builder::package_path)
     }
-}
-
-pub fn bad_config(message: impl ToString) -> Failure {
-    Failure::new(Reason::BadConfig, message)
 }

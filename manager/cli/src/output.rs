@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 use tem_runtime::{Failure, JobResult};
+use tem_text::terminal::printable;
 
 use crate::json::ResultJson;
 
@@ -47,29 +48,6 @@ impl Output {
             let _ = writeln!(io::stderr(), "error ({reason}): {}", printable(&result.message));
         }
     }
-}
-
-/// Text from files and robots must not drive the terminal.
-fn printable(text: &str) -> String {
-    text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
-}
-
-/// Left-aligned columns under a header.
-pub fn table<const N: usize>(
-    header: [&str; N],
-    rows: impl IntoIterator<Item = [String; N]>,
-) -> String {
-    let rows: Vec<_> = std::iter::once(header.map(str::to_owned)).chain(rows).collect();
-    let width =
-        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let widths: [usize; N] = std::array::from_fn(width);
-    let line = |row: &[String; N]| {
-        let padded = |(cell, width): (&String, usize)| {
-            format!("{cell}{}", " ".repeat(width + 2 - cell.chars().count()))
-        };
-        row.iter().zip(widths).map(padded).collect::<String>().trim_end().to_owned() + "\n"
-    };
-    rows.iter().map(line).collect()
 }
 
 /// A controller's name in a table: ROS-Industrial leaves it empty.

@@ -13,10 +13,7 @@ use signal_hook::consts::SIGXFSZ;
 use tem_recording::{Format, Recorder};
 use tem_runtime::{Failure, JobId, JobResult, Manager, Trajectory};
 
-use crate::{
-    args::{CellArgs, RunArgs, ServeArgs},
-    cell::bad_config,
-};
+use crate::args::{CellArgs, RunArgs, ServeArgs};
 
 #[derive(Debug, Args)]
 pub struct RecordArgs {
@@ -40,7 +37,7 @@ impl Recording {
     pub fn for_run(args: &RunArgs) -> Result<Self, Failure> {
         let wanted = [(Format::Html, &args.report.report), (Format::Mcap, &args.record.record)];
         if args.socket.is_some() && wanted.iter().any(|(_, path)| path.is_some()) {
-            return Err(bad_config(
+            return Err(Failure::bad_config(
                 "--record and --report do not combine with --socket: the server runs the job, so \
                  the server records it. Start it with `tem serve --record FILE.mcap`",
             ));
@@ -94,11 +91,11 @@ impl Recording {
 fn start(format: Format, path: &Path, inputs: &[&PathBuf]) -> Result<Recorder, Failure> {
     if identity(path).is_some_and(|file| inputs.iter().any(|input| identity(input) == Some(file))) {
         let path = path.display();
-        return Err(bad_config(format!("`{path}` is an input; write to another file")));
+        return Err(Failure::bad_config(format!("`{path}` is an input; write to another file")));
     }
     // Reaching the limit on file sizes would else kill the process while the robot moves.
-    signal_hook::flag::register(SIGXFSZ, Arc::default()).map_err(bad_config)?;
-    Recorder::create(format, path).map_err(bad_config)
+    signal_hook::flag::register(SIGXFSZ, Arc::default()).map_err(Failure::bad_config)?;
+    Recorder::create(format, path).map_err(Failure::bad_config)
 }
 
 fn files_of(cell: &CellArgs) -> impl Iterator<Item = &PathBuf> {

@@ -17,8 +17,6 @@ use signal_hook::{
 };
 use tem_runtime::Failure;
 
-use crate::cell::bad_config;
-
 type Action = Box<dyn Fn() + Send>;
 
 pub struct Interrupts {
@@ -29,7 +27,7 @@ pub struct Interrupts {
 impl Interrupts {
     /// Runs `action` on a thread of its own for each signal.
     pub fn watch(also: &[c_int], action: impl Fn() + Send + 'static) -> Result<Arc<Self>, Failure> {
-        let failed = |error| bad_config(format!("cannot watch for signals: {error}"));
+        let failed = |error| Failure::bad_config(format!("cannot watch for signals: {error}"));
         let hangup = (!is_ignored(SIGHUP)).then_some(&SIGHUP);
         let wanted = [SIGINT, SIGTERM, SIGQUIT].iter().chain(hangup).chain(also);
         let mut signals = Signals::new(wanted).map_err(failed)?;

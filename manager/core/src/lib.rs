@@ -13,6 +13,7 @@ pub mod scheduler;
 mod settings;
 mod state;
 mod trajectory;
+mod wording;
 
 pub use controllers::{Controller, Controllers, DriverId, MAX_CONTROLLERS};
 pub use model::{JointKind, JointSpec, JointTable};

@@ -143,6 +143,16 @@ impl Failure {
     pub fn new(reason: Reason, message: impl ToString) -> Self {
         Self { reason, message: message.to_string() }
     }
+
+    /// See [`Reason::BadConfig`].
+    pub fn bad_config(message: impl ToString) -> Self {
+        Self::new(Reason::BadConfig, message)
+    }
+
+    /// The end of a job that was cancelled.
+    pub fn cancelled() -> Self {
+        Self::new(Reason::Cancelled, "the job was cancelled")
+    }
 }
 
 impl From<TrajectoryError> for Failure {
@@ -220,21 +230,4 @@ impl From<Failure> for JobResult {
     fn from(failure: Failure) -> Self {
         Self::new(Some(failure), false, Vec::new())
     }
-}
-
-/// Items for a message, cut short so that the message stays readable.
-pub(crate) fn list(items: impl IntoIterator<Item = impl fmt::Display>, separator: &str) -> String {
-    const MAX_ITEMS: usize = 64;
-    let mut items = items.into_iter();
-    let mut shown: Vec<_> = items.by_ref().take(MAX_ITEMS).map(|item| item.to_string()).collect();
-    match items.count() {
-        0 => {}
-        more => shown.push(format!("and {more} more")),
-    }
-    shown.join(separator)
-}
-
-/// Names for a message: `a`, `b`.
-pub(crate) fn names(names: impl IntoIterator<Item = impl fmt::Display>) -> String {
-    list(names.into_iter().map(|name| format!("`{name}`")), ", ")
 }

@@ -1,12 +1,14 @@
 //! Shapes as users describe them.
 
 use parry3d_f64::math::Rotation;
+use serde::Serialize;
 
 /// The most that a size or a coordinate may be, in m.
 pub(crate) const MAX_LENGTH: f64 = 1e6;
 
 /// A shape, centred on its frame's origin. Lengths are in m.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Shape {
     /// Its sizes along x, y and z.
@@ -55,7 +57,8 @@ impl Shape {
 }
 
 /// Where a mesh's triangles come from.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
 #[non_exhaustive]
 pub enum MeshSource {
     /// An STL, OBJ or DAE file.

@@ -92,6 +92,22 @@ fn closed_meshes_are_solid(#[case] triangles: Vec<[[f64; 3]; 3]>, #[case] hits: 
     assert_eq!(touches(&with(&probe(), mesh(&triangles)), [0.0; 3]), hits);
 }
 
+#[rstest]
+#[case(object(json!({"box": [1, 2, 3]})))]
+#[case(object(json!({"sphere": 1})))]
+#[case(object(json!({"cylinder": [1, 2]})))]
+#[case(object(json!({"capsule": [1, 2]})))]
+#[case(object(json!({"cone": [1, 2]})))]
+#[case(object(json!({"plane": [0, 0, 1, 2]})))]
+#[case(object(json!({"mesh": {"file": "a.stl", "scale": 2}})))]
+#[case(mesh(&cube(0.2)))]
+#[case(changed("attached_to", json!("hand")))]
+fn an_update_reads_back_as_it_was_written(#[case] object: Value) {
+    let update = json!({"add": [object], "remove": ["old"]});
+    let update: SceneUpdate = serde_json::from_value(update).unwrap();
+    assert_eq!(serde_json::from_value::<SceneUpdate>(json!(update)).unwrap(), update);
+}
+
 #[test]
 fn mesh_files_are_scaled_and_found_beside_the_scene() {
     let folder = tempfile::tempdir().unwrap();

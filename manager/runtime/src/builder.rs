@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
 use tem_config::Config;
 use tem_core::{Failure, JointTable, Reason, Trajectory};
 use tem_plugin_api::{
-    ControllerInfo, Error, ErrorKind, Inspection, POSE_VARIABLES, Part, Setup, abi::LibHeader,
+    ControllerInfo, Error, ErrorKind, Inspection, POSE_VARIABLES, Setup, abi::LibHeader,
 };
 use tem_robot::Robot;
 
@@ -71,7 +71,7 @@ impl Builder {
     /// the configuration has placed those joints. A real robot takes no notice.
     #[must_use]
     pub fn simulate_from(mut self, trajectory: &Trajectory) -> Self {
-        let part = Part::whole((**trajectory).clone());
+        let part = trajectory.whole();
         let mut place =
             |name: String, position| _ = self.start_positions.entry(name).or_insert(position);
         for (index, joint) in part.joint_names().enumerate() {
@@ -93,7 +93,7 @@ impl Builder {
     /// background. Warnings go to the `tracing` log.
     pub fn start(self) -> Result<Manager, Failure> {
         let settings = self.config.settings.clone();
-        settings.check().map_err(bad_config)?;
+        settings.check().map_err(Failure::bad_config)?;
         let mut warnings = self.config.warnings.clone();
         let model = self.model(&mut warnings)?;
         let mut plugins = Vec::new();
@@ -123,7 +123,7 @@ impl Builder {
         let setup =
             selected.into_iter().find(|entry| entry.name == plugin).map(|entry| entry.setup);
         setup.ok_or_else(|| {
-            bad_config(format!("`moveit_controller_manager` does not name `{plugin}`"))
+            Failure::bad_config(format!("`moveit_controller_manager` does not name `{plugin}`"))
         })
     }
 
@@ -132,13 +132,13 @@ impl Builder {
             (Some(urdf), srdf) => (urdf, srdf),
             (None, None) => return Ok(None),
             (None, Some(srdf)) => {
-                return Err(bad_config(format!(
+                return Err(Failure::bad_config(format!(
                     "{} needs its URDF; pass `--urdf`",
                     srdf.display()
                 )));
             }
         };
-        let robot = Robot::load(urdf, srdf, &self.package_paths).map_err(bad_config)?;
+        let robot = Robot::load(urdf, srdf, &self.package_paths).map_err(Failure::bad_config)?;
         let mut joints = robot.joints();
         warnings.extend_from_slice(robot.warnings());
         warnings.extend(self.config.apply_joint_limits(&mut joints));
@@ -151,14 +151,14 @@ impl Builder {
             let plugin = self.search.find(written);
             let name = plugin.as_ref().map_or(written, |found| &found.descriptor().name).clone();
             if selected.iter().any(|earlier| earlier.name == name) {
-                return Err(bad_config(format!(
+                return Err(Failure::bad_config(format!(
                     "`moveit_controller_manager` names `{name}` twice"
                 )));
             }
             selected.push(Selected { name, plugin, setup: Setup::default() });
         }
         let names: Vec<_> = selected.iter().map(|entry| entry.name.as_str()).collect();
-        let setups = self.config.setups(&names).map_err(bad_config)?;
+        let setups = self.config.setups(&names).map_err(Failure::bad_config)?;
         for (index, entry) in selected.iter_mut().enumerate() {
             entry.setup = self.complete(&setups, index, model);
         }
@@ -207,7 +207,7 @@ pub(crate) fn check_names<'a>(
         if let Some(other) = owners.insert(name, plugin) {
             let message =
                 format!("`{other}` and `{plugin}` both have a controller `{name}`; rename one");
-            return Err(bad_config(message));
+            return Err(Failure::bad_config(message));
         }
     }
     Ok(())
@@ -219,9 +219,8 @@ pub(crate) fn plugin_failure(config: &Config, plugin: &str, error: &Error) -> Fa
         return Failure::new(Reason::PluginError, format!("plugin `{plugin}`: {error}"));
     }
     let origin = error.key.as_deref().and_then(|key| config.origin_of(key));
-    bad_config(format!("{}: {error}", origin.unwrap_or_else(|| format!("plugin `{plugin}`"))))
-}
-
-pub(crate) fn bad_config(message: impl ToString) -> Failure {
-    Failure::new(Reason::BadConfig, message)
+    Failure::bad_config(format!(
+        "{}: {error}",
+        origin.unwrap_or_else(|| format!("plugin `{plugin}`"))
+    ))
 }

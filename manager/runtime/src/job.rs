@@ -2,110 +2,18 @@
 
 use std::{
     fmt,
-    panic::{AssertUnwindSafe, catch_unwind},
     pin::Pin,
     sync::{Arc, Weak},
-    task::{Context, Poll, Waker},
+    task::{Context, Poll},
     time::Duration,
 };
 
-use parking_lot::{Condvar, Mutex, MutexGuard};
 use tem_core::{
     JobId, JobResult,
     scheduler::{Input, JobEvent, JobProgress, SpeedChange, SpeedError},
 };
 
-use crate::{engine::Shared, notifier::Notifier};
-
-struct Callback {
-    call: Box<dyn FnMut(&JobEvent) + Send>,
-    /// How many events it has seen.
-    seen: usize,
-}
-
-#[derive(Default)]
-struct Log {
-    /// A few for each part of the job.
-    events: Vec<JobEvent>,
-    wakers: Vec<Waker>,
-    callbacks: Vec<Callback>,
-    /// The notifier has been told, and has not caught up yet.
-    delivering: bool,
-}
-
-impl Log {
-    fn result(&self) -> Option<Arc<JobResult>> {
-        match self.events.last()? {
-            JobEvent::Finished(result) => Some(Arc::clone(result)),
-            _ => None,
-        }
-    }
-}
-
-/// What has happened to a job so far.
-pub(crate) struct Record {
-    log: Mutex<Log>,
-    changed: Condvar,
-    notifier: Arc<Notifier>,
-}
-
-impl Record {
-    pub fn new(notifier: Arc<Notifier>) -> Arc<Self> {
-        Arc::new(Self { log: Mutex::default(), changed: Condvar::new(), notifier })
-    }
-
-    /// Runs none of the user's code: it returns the wakers that are due.
-    pub fn push(self: &Arc<Self>, event: JobEvent) -> Vec<Waker> {
-        let mut log = self.log.lock();
-        let is_last = matches!(event, JobEvent::Finished(_));
-        log.events.push(event);
-        let wakers = if is_last { std::mem::take(&mut log.wakers) } else { Vec::new() };
-        self.deliver(log);
-        self.changed.notify_all();
-        wakers
-    }
-
-    pub fn run_callbacks(&self) {
-        let mut log = self.log.lock();
-        while let Some(place) = log.callbacks.iter().position(|c| c.seen < log.events.len()) {
-            let mut callback = log.callbacks.remove(place);
-            let event = log.events[callback.seen].clone();
-            let is_last = matches!(event, JobEvent::Finished(_));
-            // A callback that panics, or that has seen the end, is dropped, also without the lock.
-            let call = move || {
-                (callback.call)(&event);
-                callback.seen += 1;
-                (!is_last).then_some(callback)
-            };
-            if let Ok(Some(callback)) =
-                MutexGuard::unlocked(&mut log, || catch_unwind(AssertUnwindSafe(call)))
-            {
-                log.callbacks.insert(place, callback);
-            }
-        }
-        log.delivering = false;
-    }
-
-    fn deliver(self: &Arc<Self>, mut log: MutexGuard<'_, Log>) {
-        if log.callbacks.is_empty() || std::mem::replace(&mut log.delivering, true) {
-            return;
-        }
-        drop(log);
-        if let Err(record) = self.notifier.deliver(Arc::clone(self)) {
-            record.run_callbacks();
-        }
-    }
-
-    fn wait_for<T>(&self, found: impl Fn(&Log) -> Option<T>) -> T {
-        let mut log = self.log.lock();
-        loop {
-            match found(&log) {
-                Some(value) => return value,
-                None => self.changed.wait(&mut log),
-            }
-        }
-    }
-}
+use crate::{engine::Shared, record::Record};
 
 /// A submitted job: block on it, `.await` it, follow it or cancel it, from any thread.
 ///
@@ -126,27 +34,25 @@ impl Job {
 
     /// Blocks until it has ended.
     pub fn wait(&self) -> Arc<JobResult> {
-        self.record.wait_for(Log::result)
+        self.record.wait()
     }
 
     /// Blocks until it has ended, or for `timeout`.
     pub fn wait_timeout(&self, timeout: Duration) -> Option<Arc<JobResult>> {
-        let mut log = self.record.log.lock();
-        self.record.changed.wait_while_for(&mut log, |log| log.result().is_none(), timeout);
-        log.result()
+        self.record.wait_timeout(timeout)
     }
 
     /// Blocks until it is admitted or queued, or else refused.
     pub fn wait_admitted(&self) -> Result<(), Arc<JobResult>> {
-        self.record.wait_for(|log| match log.events.first()? {
-            JobEvent::Finished(result) => Some(Err(Arc::clone(result))),
-            _ => Some(Ok(())),
-        })
+        match self.record.wait_event(0) {
+            Some(JobEvent::Finished(result)) => Err(result),
+            _ => Ok(()),
+        }
     }
 
     /// Its result, if it has ended.
     pub fn result(&self) -> Option<Arc<JobResult>> {
-        self.record.log.lock().result()
+        self.record.result()
     }
 
     /// How far it has come; `None` once it has ended.
@@ -171,20 +77,13 @@ impl Job {
     /// All its events, from the first. Each step blocks; the last is [`JobEvent::Finished`].
     pub fn events(&self) -> impl Iterator<Item = JobEvent> + use<> {
         let record = Arc::clone(&self.record);
-        (0..).map_while(move |index| {
-            record.wait_for(|log| match log.events.get(index) {
-                None if log.result().is_none() => None,
-                event => Some(event.cloned()),
-            })
-        })
+        (0..).map_while(move |index| record.wait_event(index))
     }
 
     /// Calls `callback` with all its events, from the first. All callbacks share one thread, and
     /// may call the manager. A slow one delays other callbacks, never the robot.
     pub fn on_event(&self, callback: impl FnMut(&JobEvent) + Send + 'static) {
-        let mut log = self.record.log.lock();
-        log.callbacks.push(Callback { call: Box::new(callback), seen: 0 });
-        self.record.deliver(log);
+        self.record.add_callback(Box::new(callback));
     }
 }
 
@@ -211,13 +110,6 @@ impl Future for JobEnd {
     type Output = Arc<JobResult>;
 
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
-        let mut log = self.0.record.log.lock();
-        if let Some(result) = log.result() {
-            return Poll::Ready(result);
-        }
-        if !log.wakers.iter().any(|waker| waker.will_wake(context.waker())) {
-            log.wakers.push(context.waker().clone());
-        }
-        Poll::Pending
+        self.0.record.poll(context.waker())
     }
 }

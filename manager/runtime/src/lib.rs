@@ -26,6 +26,7 @@ mod loader;
 mod manager;
 mod notifier;
 mod observe;
+mod record;
 mod scene;
 
 pub use builder::Builder;

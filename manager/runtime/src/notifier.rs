@@ -11,7 +11,7 @@ use std::{
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use tem_plugin_api::LogLevel;
 
-use crate::job::Record;
+use crate::record::Record;
 
 /// More log records than this, waiting for a slow log, are counted and dropped.
 const MAX_LOG_BACKLOG: usize = 1024;

@@ -18,7 +18,7 @@ use tem_core::{
 };
 use tem_robot::{Robot, SceneUpdate, World};
 
-use crate::{builder::bad_config, engine::Inbox};
+use crate::engine::Inbox;
 
 pub(crate) struct Scene {
     robot: Option<Arc<Robot>>,
@@ -40,16 +40,16 @@ impl Scene {
             return Ok(world.clone());
         }
         let robot = self.robot.clone();
-        let robot =
-            robot.ok_or_else(|| bad_config("a scene needs a robot model; pass `--urdf`"))?;
-        Ok(world.insert(World::new(robot).map_err(bad_config)?).clone())
+        let robot = robot
+            .ok_or_else(|| Failure::bad_config("a scene needs a robot model; pass `--urdf`"))?;
+        Ok(world.insert(World::new(robot).map_err(Failure::bad_config)?).clone())
     }
 
     /// Returns the new revision.
     pub fn update(&self, update: SceneUpdate) -> Result<u64, Failure> {
         let _updating = self.updating.lock();
         let mut world = self.world()?;
-        let revision = world.update(update).map_err(bad_config)?;
+        let revision = world.update(update).map_err(Failure::bad_config)?;
         *self.world.lock() = Some(world);
         Ok(revision)
     }

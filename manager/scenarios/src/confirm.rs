@@ -10,7 +10,9 @@ use std::{
     time::Duration,
 };
 
-use crate::{Plan, Refusal, report::printable};
+use tem_text::terminal::printable;
+
+use crate::{Plan, Refusal};
 
 /// Prints the plan on standard error and, unless it is `confirmed` already, asks the terminal.
 pub fn ask(plan: &Plan, confirmed: bool, interrupt: &AtomicBool) -> Result<(), Refusal> {

@@ -5,10 +5,10 @@ use std::{collections::BTreeMap, fmt, time::Duration};
 use tem_core::{JointKind, JointSpec, JointTable};
 use tem_plugin_api::{Interpolation, nearest_name};
 use tem_runtime::ControllerState;
+use tem_text::terminal::table;
 
 use crate::{
     Options, Refusal,
-    report::table,
     stage::{Axis, MARGIN, PEAK, Stage},
 };
 

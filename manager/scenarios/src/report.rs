@@ -1,6 +1,7 @@
 //! The results, as a table, JSON or JUnit XML.
 
 use serde::Serialize;
+use tem_text::terminal::{printable, table};
 
 /// How a check ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -161,25 +162,6 @@ fn escape(text: &str) -> String {
         _ => c.into(),
     };
     text.chars().map(escaped).collect()
-}
-
-/// Text from plugins and robots must not drive the terminal.
-pub(crate) fn printable(text: &str) -> String {
-    text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
-}
-
-pub(crate) fn table<const N: usize>(
-    header: [&str; N],
-    rows: impl Iterator<Item = [String; N]>,
-) -> String {
-    let mut rows: Vec<_> = [header.map(String::from)].into_iter().chain(rows).collect();
-    for column in 0..N {
-        let width = rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-        for cell in rows.iter_mut().map(|row| &mut row[column]) {
-            *cell += &" ".repeat(width - cell.chars().count());
-        }
-    }
-    rows.iter().map(|row| format!("{}\n", row.join("  ").trim_end())).collect()
 }
 
 #[cfg(test)]

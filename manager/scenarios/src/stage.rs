@@ -127,7 +127,6 @@ impl Stage {
 #[cfg(test)]
 mod tests {
     use rstest::rstest;
-    use tem_plugin_api::Part;
 
     use super::*;
 
@@ -147,7 +146,7 @@ mod tests {
         let stage = Stage { axes, stroke_time: 1.0, ..Stage::default() };
         let from = [first, second];
         let places = stage.places(&from, Duration::from_secs(3));
-        let part = Part::whole((*stage.trajectory(&from, 0.0, &places).unwrap()).clone());
+        let part = stage.trajectory(&from, 0.0, &places).unwrap().whole();
         assert!(part.duration() >= 3.0);
         for (joint, axis) in stage.axes.iter().enumerate() {
             for step in 0..=1000 {

@@ -11,7 +11,6 @@ use tem_fanuc_tests::{
     Emulator, Options,
     Protocol::{self, SimpleMessage, StreamMotion, StreamMotionClassic},
 };
-use tem_plugin_api::Part;
 use tem_plugin_fanuc::wire::{
     simple::{self, ByteOrder, Message, Point},
     stream::{Capability, Codec, Command, Dialect, MAX_PACKET, Trouble},
@@ -129,7 +128,7 @@ fn planned_trajectories_run_one_after_another(
     for number in 1..=3 {
         let file = reference(&format!("trajectories/planned/fanuc_{number}.yaml"));
         let trajectory = tem_formats::read_trajectories(&file).unwrap().remove(0);
-        let part = Part::whole((*trajectory).clone());
+        let part = trajectory.whole();
         let (end, start) = (from_fn::<_, 6, _>(|joint| part.end_position(joint)), Instant::now());
         cell.succeed(part);
         println!(

@@ -10,7 +10,7 @@ use tem_text::{
     yaml::{Event, Events},
 };
 
-use crate::message::robot_trajectory;
+use crate::trajectory::robot_trajectory;
 
 /// The text that the YAML parser gets before anything can be cut from its input.
 const FIRST_CHUNK: usize = 64 << 10;

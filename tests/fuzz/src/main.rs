@@ -19,6 +19,8 @@ mod message;
 #[path = "../../../manager/cli/src/control/request.rs"]
 mod request;
 mod stand_ins;
+#[path = "../../../manager/cli/src/control/trajectory.rs"]
+mod trajectory;
 #[expect(dead_code, reason = "only the reading half is fuzzed")]
 #[path = "../../../plugins/ur/src/protocol/mod.rs"]
 mod ur;

@@ -26,7 +26,7 @@ fn capture(name: &str) -> Vec<u8> {
 
 fn planned(number: u8) -> Part {
     let path = reference(&format!("trajectories/planned/ur5e_{number}.yaml"));
-    Part::whole((*tem_formats::read_trajectories(&path).expect("a trajectory")[0]).clone())
+    tem_formats::read_trajectories(&path).expect("a trajectory")[0].whole()
 }
 
 /// Plays the robot's side of one connection, and returns the port.

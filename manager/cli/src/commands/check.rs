@@ -2,11 +2,12 @@
 
 use serde::Serialize;
 use tem_runtime::{Check, CheckedController, CheckedPlugin, Failure, Monitoring, Settings};
+use tem_text::terminal::table;
 
 use crate::{
     args::CellArgs,
     json::ControllerJson,
-    output::{Exit, Output, shown, table},
+    output::{Exit, Output, shown},
 };
 
 #[derive(Serialize)]

@@ -4,12 +4,13 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 use tem_runtime::{Failure, JobResult, JobState, Reason};
+use tem_text::terminal::table;
 
 use crate::{
     args::{Control, Jobs, Server},
     control::client::{Client, decode},
     json::{JobJson, LinkJson, LiveControllerJson, ResultJson, StateJson},
-    output::{Exit, Output, shown, table},
+    output::{Exit, Output, shown},
 };
 
 pub fn run(control: &Control, output: Output) -> Result<Exit, Failure> {

@@ -9,7 +9,6 @@ use tem_runtime::Failure;
 
 use crate::{
     args::Cli,
-    cell::bad_config,
     output::{Exit, Output},
 };
 
@@ -33,7 +32,7 @@ pub fn demo(folder: &Path, output: Output) -> Result<Exit, Failure> {
         fs::read(folder.join(name)).is_ok_and(|old| old != text.as_bytes())
     };
     if let Some((name, _)) = DEMO.iter().find(is_edited) {
-        return Err(bad_config(format!(
+        return Err(Failure::bad_config(format!(
             "{} would be overwritten; name another folder",
             folder.join(name).display()
         )));
@@ -64,6 +63,9 @@ pub fn manual(folder: &Path) -> Result<Exit, Failure> {
 fn write_into(folder: &Path, write: impl FnOnce() -> io::Result<()>) -> Result<(), Failure> {
     let written = fs::create_dir_all(folder).and_then(|()| write());
     written.map_err(|error| {
-        bad_config(format!("cannot write to {}: {error}; name another folder", folder.display()))
+        Failure::bad_config(format!(
+            "cannot write to {}: {error}; name another folder",
+            folder.display()
+        ))
     })
 }

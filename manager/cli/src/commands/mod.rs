@@ -3,7 +3,9 @@
 pub mod check;
 pub mod client;
 pub mod files;
+mod plugin_test;
 pub mod plugins;
+mod printer;
 mod progress;
 mod remote_run;
 pub mod run;

@@ -16,10 +16,10 @@ use crate::{
     args::RunArgs,
     control::{
         client::{Client, Reply, decode},
-        message::robot_trajectory,
+        trajectory::robot_trajectory,
     },
     json::{ResultJson, StateJson},
-    scene::read_scene_as_json,
+    scene::read_scene,
     signals::Interrupts,
 };
 
@@ -29,13 +29,13 @@ pub(super) fn execute(
     interrupts: &Interrupts,
 ) -> Result<Vec<ResultJson>, Failure> {
     let jobs = read_jobs(args)?;
-    let scene = args.scene.as_deref().map(read_scene_as_json).transpose()?;
+    let scene = args.scene.as_deref().map(read_scene).transpose()?;
     let client = Arc::new(Client::connect(socket)?);
     // The server cancels the jobs of a client that has hung up, and still answers their waits.
     let theirs = Arc::clone(&client);
     interrupts.then(move || theirs.hang_up());
     if let Some(scene) = scene.filter(|_| !args.dry_run) {
-        client.call::<Value>("update_scene", &scene)?;
+        client.call::<Value>("update_scene", &json!(scene))?;
     }
     let method = if args.dry_run { "dry_run" } else { "execute" };
     let send =

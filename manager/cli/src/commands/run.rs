@@ -3,33 +3,24 @@
 use std::{io, path::Path, sync::Arc};
 
 use signal_hook::consts::SIGTSTP;
-use tem_runtime::{Builder, Failure, Job, JobId, JobResult, Reason, Request, Trajectory};
+use tem_runtime::{Builder, Failure, Job, JobId, JobResult, Reason, Request, Status, Trajectory};
 
 use super::{
+    printer::Printer,
     progress::{Bars, FRAME},
     remote_run,
 };
 use crate::{
     args::RunArgs,
-    cell::bad_config,
-    json::{JobJson, ResultJson, StepJson},
-    output::{Exit, Output, shown},
+    json::{JobJson, ResultJson},
+    output::{Exit, Output},
     recording::Recording,
     scene::read_scene,
     signals::Interrupts,
 };
 
-/// How results are printed: one, or with `--together` one for each file.
-#[derive(Clone, Copy)]
-struct Printer {
-    output: Output,
-    together: Option<usize>,
-    dry_run: bool,
-}
-
 pub fn run(args: &RunArgs, output: Output) -> Exit {
-    let together = args.together.then_some(args.trajectories.len());
-    let printer = Printer { output, together, dry_run: args.dry_run };
+    let printer = Printer::new(args, output);
     let recording = match Recording::for_run(args) {
         Ok(recording) => Arc::new(recording),
         Err(failure) => return printer.refuse(failure),
@@ -71,7 +62,7 @@ pub fn run(args: &RunArgs, output: Output) -> Exit {
 pub(super) fn read_jobs(args: &RunArgs) -> Result<Vec<Vec<Trajectory>>, Failure> {
     let is_stdin = |path: &Path| path.as_os_str() == "-";
     if args.trajectories.iter().filter(|path| is_stdin(path)).count() > 1 {
-        return Err(bad_config("standard input (`-`) can be read only once"));
+        return Err(Failure::bad_config("standard input (`-`) can be read only once"));
     }
     let read = |path: &Path| match is_stdin(path) {
         true => tem_formats::read_trajectories_from(io::stdin().lock(), "standard input"),
@@ -133,7 +124,7 @@ fn follow(jobs: &[Job]) -> Vec<(Option<JobId>, Arc<JobResult>)> {
 
 fn exit_status(results: &[ResultJson], interrupted: bool) -> Exit {
     // FAILED leaves the robot's state in doubt, and 130 promises that it has stopped.
-    let in_doubt = results.iter().any(|result| result.status == "FAILED");
+    let in_doubt = results.iter().any(|result| result.status == Status::Failed.as_str());
     if results.iter().all(|result| result.reason.is_none()) {
         Exit::Succeeded
     } else if interrupted && !in_doubt {
@@ -142,53 +133,5 @@ fn exit_status(results: &[ResultJson], interrupted: bool) -> Exit {
         Exit::Failed
     } else {
         Exit::Refused
-    }
-}
-
-impl Printer {
-    fn print(self, results: &[ResultJson]) {
-        let text = || results.iter().map(|result| self.describe(result)).collect();
-        match (self.together, results) {
-            (None, [result]) => self.output.print(result, text),
-            _ => self.output.print(&results, text),
-        }
-        results.iter().for_each(|result| self.output.explain(result));
-    }
-
-    /// Refuses every job for the same reason.
-    fn refuse(self, failure: Failure) -> Exit {
-        match self.together {
-            Some(files) if self.output.json => {
-                self.print(&vec![(&JobResult::from(failure)).into(); files]);
-                Exit::Refused
-            }
-            _ => self.output.refuse(failure),
-        }
-    }
-
-    fn describe(self, result: &ResultJson) -> String {
-        let steps: String = result.steps.iter().map(|step| self.describe_step(step)).collect();
-        let dry_run = if self.dry_run { " (dry run: nothing was sent)" } else { "" };
-        format!("{steps}{}{dry_run}\n", result.status)
-    }
-
-    fn describe_step(self, step: &StepJson) -> String {
-        let mut text = format!("{}\n", step.source);
-        for (verb, names) in [("deactivate", &step.deactivate), ("activate", &step.activate)] {
-            if !names.is_empty() {
-                text += &format!("  {verb} {}\n", names.join(", "));
-            }
-        }
-        for part in &step.parts {
-            let status = if self.dry_run { String::new() } else { format!(": {}", part.status) };
-            text += &format!(
-                "  {}, {} joint(s), {} point(s), {:.2} s allowed{status}\n",
-                shown(&part.controller),
-                part.joints.len(),
-                part.points,
-                part.allowed_duration_s,
-            );
-        }
-        text
     }
 }

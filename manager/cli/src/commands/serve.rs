@@ -10,7 +10,6 @@ use tem_runtime::{Failure, Job, Manager, Status};
 
 use crate::{
     args::ServeArgs,
-    cell::bad_config,
     control::{listener::Listener, service::Service, session},
     output::Exit,
     recording::Recording,
@@ -73,7 +72,11 @@ fn serve_stdio(
             let _ = finish.try_send((Exit::Succeeded, Vec::new()));
         }
     };
-    thread::Builder::new().name("tem-stdio".into()).spawn(serve).map(drop).map_err(bad_config)
+    thread::Builder::new()
+        .name("tem-stdio".into())
+        .spawn(serve)
+        .map(drop)
+        .map_err(Failure::bad_config)
 }
 
 fn jobs_of(manager: &Manager) -> Vec<Job> {

@@ -21,7 +21,6 @@ use serde_json::{Value, json};
 use tem_runtime::{Failure, Reason};
 
 use super::message::{Line, RpcError, read_line};
-use crate::cell::bad_config;
 
 /// A server that answers nothing for this long is taken to be dead. It is longer than the server's
 /// own default deadlines.
@@ -143,7 +142,10 @@ fn read_replies(stream: UnixStream, pending: &Pending) {
 
 fn failure_of(error: RpcError) -> Failure {
     let reason = error.data.and_then(|result| Reason::from_name(&result.reason?));
-    reason.map_or_else(|| bad_config(&error.message), |reason| Failure::new(reason, &error.message))
+    reason.map_or_else(
+        || Failure::bad_config(&error.message),
+        |reason| Failure::new(reason, &error.message),
+    )
 }
 
 fn lost() -> Failure {

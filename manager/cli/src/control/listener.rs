@@ -1,6 +1,7 @@
 //! The server's Unix socket.
 
 use std::{
+    collections::VecDeque,
     fs,
     io::{self, BufReader, Read},
     net::Shutdown,
@@ -9,7 +10,7 @@ use std::{
         net::{UnixListener, UnixStream},
     },
     path::{Path, PathBuf},
-    sync::Arc,
+    sync::{Arc, Weak},
     thread,
     time::Duration,
 };
@@ -21,11 +22,11 @@ use rustix::{
 use tem_runtime::Failure;
 
 use super::{service::Service, session};
-use crate::cell::bad_config;
 
 /// Clients that may stay as long as they like.
 const MAX_CLIENTS: usize = 128;
-/// Beyond those, this many may send a few short requests, so that a crowd cannot keep out a stop.
+/// Beyond those, this many may send a few short requests, and the oldest makes way for a newcomer:
+/// no crowd can keep out a stop.
 const MAX_BRIEF_CLIENTS: usize = 128;
 const BRIEF_BYTES: u64 = 64 << 10;
 const BRIEF_SILENCE: Duration = Duration::from_secs(1);
@@ -39,7 +40,7 @@ pub struct Listener {
 impl Listener {
     pub fn bind(path: &Path) -> Result<Self, Failure> {
         let failed = |why: &dyn std::fmt::Display| {
-            bad_config(format!(
+            Failure::bad_config(format!(
                 "cannot listen on {}: {why}; choose another `--socket`",
                 path.display()
             ))
@@ -63,9 +64,9 @@ impl Listener {
     }
 
     pub fn serve(&self, service: Arc<Service>) -> Result<(), Failure> {
-        let socket = self.socket.try_clone().map_err(bad_config)?;
+        let socket = self.socket.try_clone().map_err(Failure::bad_config)?;
         let thread = thread::Builder::new().name("tem-accept".into());
-        thread.spawn(move || accept(&socket, &service)).map_err(bad_config)?;
+        thread.spawn(move || accept(&socket, &service)).map_err(Failure::bad_config)?;
         tracing::info!("listening on {}", self.path.display());
         Ok(())
     }
@@ -88,33 +89,36 @@ fn bind_private(path: &Path) -> io::Result<UnixListener> {
 }
 
 fn accept(socket: &UnixListener, service: &Arc<Service>) {
-    // Each client's thread holds a clone of one of these.
-    let (seats, brief_seats) = (Arc::new(()), Arc::new(()));
+    // A seat is taken for as long as its client's thread holds the stream. The oldest is first.
+    let [mut seats, mut brief_seats] = <[VecDeque<Weak<UnixStream>>; 2]>::default();
     for stream in socket.incoming() {
-        let Ok(stream) = stream else {
+        let Ok(stream) = stream.map(Arc::new) else {
             // Most likely out of descriptors, until a client leaves.
             thread::sleep(Duration::from_millis(50));
             continue;
         };
-        let is_brief = Arc::strong_count(&seats) > MAX_CLIENTS;
-        if is_brief && Arc::strong_count(&brief_seats) > MAX_BRIEF_CLIENTS {
-            continue;
+        seats.retain(|seat| seat.strong_count() > 0);
+        brief_seats.retain(|seat| seat.strong_count() > 0);
+        let is_brief = seats.len() == MAX_CLIENTS;
+        if is_brief && brief_seats.len() == MAX_BRIEF_CLIENTS {
+            let oldest = brief_seats.pop_front().and_then(|seat| seat.upgrade());
+            let _ = oldest.map(|stream| stream.shutdown(Shutdown::Both));
         }
-        let (seat, service) =
-            (Arc::clone(if is_brief { &brief_seats } else { &seats }), Arc::clone(service));
+        let row = if is_brief { &mut brief_seats } else { &mut seats };
+        row.push_back(Arc::downgrade(&stream));
+        let service = Arc::clone(service);
         let _ = thread::Builder::new().name("tem-client".into()).spawn(move || {
-            if let Err(error) = serve_client(&service, stream, is_brief) {
+            if let Err(error) = serve_client(&service, &stream, is_brief) {
                 tracing::warn!("cannot serve a client: {error}");
             }
-            drop(seat);
         });
     }
 }
 
-fn serve_client(service: &Arc<Service>, stream: UnixStream, is_brief: bool) -> io::Result<()> {
+fn serve_client(service: &Arc<Service>, stream: &UnixStream, is_brief: bool) -> io::Result<()> {
     stream.set_read_timeout(is_brief.then_some(BRIEF_SILENCE))?;
     let (writer, handle) = (stream.try_clone()?, stream.try_clone()?);
-    let reader = BufReader::new((&stream).take(if is_brief { BRIEF_BYTES } else { u64::MAX }));
+    let reader = BufReader::new(stream.take(if is_brief { BRIEF_BYTES } else { u64::MAX }));
     session::serve(service, reader, writer, move || drop(handle.shutdown(Shutdown::Both)));
     // Also frees a writer that is stuck on a client that does not read.
     let _ = stream.shutdown(Shutdown::Both);

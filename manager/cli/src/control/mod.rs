@@ -7,3 +7,4 @@ mod outbox;
 mod request;
 pub mod service;
 pub mod session;
+pub mod trajectory;

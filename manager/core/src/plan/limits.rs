@@ -4,8 +4,8 @@ use std::ops::RangeInclusive;
 
 use super::select::with_suggestion;
 use crate::{
-    Failure, JointKind, JointSpec, JointTable, Reason, Trajectory, result::list,
-    state::split_variable,
+    Failure, JointKind, JointSpec, JointTable, Reason, Trajectory, state::split_variable,
+    wording::list,
 };
 
 /// For rounding, and for a plan that starts from a measurement just past a limit.

@@ -3,6 +3,7 @@
 
 mod cover;
 mod limits;
+mod request;
 mod select;
 mod split;
 mod switch;
@@ -14,7 +15,10 @@ use fixedbitset::FixedBitSet;
 use tem_plugin_api::{POSE_VARIABLES, Tolerances};
 
 use self::select::Selector;
-pub use self::switch::Switch;
+pub use self::{
+    request::{MAX_STEPS, OnConflict, Request},
+    switch::Switch,
+};
 pub(crate) use self::{
     select::inactive,
     split::Assignment,
@@ -24,78 +28,9 @@ use crate::{
     Controller, Controllers, DriverId, Failure, JobResult, JointKind, JointSpec, JointTable,
     MAX_DURATION, Reason, Settings, Status, StepResult, Trajectory,
     deviation::{End, deviations},
-    result::{list, names},
     state::{Measurement, RobotState},
+    wording::{list, names},
 };
-
-/// The most trajectories in one job.
-pub const MAX_STEPS: usize = 4096;
-
-/// What to do with a job whose controllers or path are taken.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum OnConflict {
-    /// Refuse it at once.
-    #[default]
-    Reject,
-    /// Start it as soon as it can, in the order of submission.
-    Queue,
-}
-
-/// A job as it is asked for.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Request {
-    /// Run in order. The job holds all their controllers from start to end.
-    pub trajectories: Vec<Trajectory>,
-    /// Choose among these only; empty means among all.
-    pub controllers: Vec<String>,
-    /// What to do if another job is in the way.
-    pub on_conflict: OnConflict,
-    /// Retimes the trajectories to this share of their speed, in (0, 1].
-    pub speed: f64,
-    /// Passed on to the drivers. A goal position tolerance also replaces `allowed_goal_tolerance`.
-    pub tolerances: Tolerances,
-}
-
-impl Request {
-    /// These trajectories, at full speed, on any controllers.
-    pub fn new(trajectories: impl IntoIterator<Item = Trajectory>) -> Self {
-        Self {
-            trajectories: trajectories.into_iter().collect(),
-            controllers: Vec::new(),
-            on_conflict: OnConflict::Reject,
-            speed: 1.0,
-            tolerances: Tolerances::default(),
-        }
-    }
-
-    /// Sets [`controllers`](Self::controllers).
-    #[must_use]
-    pub fn controllers(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.controllers = names.into_iter().map(Into::into).collect();
-        self
-    }
-
-    /// Sets [`on_conflict`](Self::on_conflict).
-    #[must_use]
-    pub fn on_conflict(mut self, on_conflict: OnConflict) -> Self {
-        self.on_conflict = on_conflict;
-        self
-    }
-
-    /// Sets [`speed`](Self::speed).
-    #[must_use]
-    pub fn speed(mut self, speed: f64) -> Self {
-        self.speed = speed;
-        self
-    }
-}
-
-impl From<Trajectory> for Request {
-    fn from(trajectory: Trajectory) -> Self {
-        Self::new([trajectory])
-    }
-}
 
 /// One trajectory of a plan. A step without parts only makes its controllers active.
 #[derive(Clone, Debug)]
@@ -119,6 +54,12 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// Shares in the points that it will send. Whoever holds the last share frees them.
+    pub fn points(&self) -> Vec<tem_plugin_api::Trajectory> {
+        let firsts = self.steps.iter().filter_map(|step| step.parts.first());
+        firsts.map(|assignment| assignment.part.trajectory().clone()).collect()
+    }
+
     /// The result of a dry run. `clock` gives the time that a driver's header stamps refer to.
     pub fn dry_run(&self, clock: impl Fn(DriverId) -> Duration) -> JobResult {
         let step_result = |step: &Step| {
@@ -171,7 +112,7 @@ pub struct Planner<'a> {
 impl Planner<'_> {
     /// Validates the request, selects its controllers and splits it.
     pub fn plan(&self, request: &Request) -> Result<Plan, Failure> {
-        check_request(request)?;
+        request.check()?;
         let selector = self.selector(&request.controllers);
         let speed = request.speed * self.settings.execution_velocity_scaling;
         let mut active = self.controllers.active().clone();
@@ -285,19 +226,6 @@ impl Planner<'_> {
         }
         Plan { steps, settings: Arc::clone(self.settings), on_conflict, tolerances, claim }
     }
-}
-
-fn check_request(request: &Request) -> Result<(), Failure> {
-    let count = request.trajectories.len();
-    if !(1..=MAX_STEPS).contains(&count) {
-        let message = format!("the job has {count} trajectories; give it from 1 to {MAX_STEPS}");
-        return Err(Failure::new(Reason::BadTrajectory, message));
-    }
-    if !(request.speed > 0.0 && request.speed <= 1.0) {
-        let message = format!("the speed is {}; use more than 0 and at most 1", request.speed);
-        return Err(Failure::new(Reason::BadConfig, message));
-    }
-    Ok(())
 }
 
 fn record_end(Assignment { part, .. }: &Assignment, state: &mut RobotState) {

@@ -6,7 +6,7 @@ use tem_plugin_api::nearest_name;
 use super::cover::{TooHard, best_cover};
 use crate::{
     Controllers, Failure, Reason,
-    result::{list, names},
+    wording::{list, names},
 };
 
 /// How many candidates a selection may look at: some tens of milliseconds.

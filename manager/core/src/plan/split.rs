@@ -6,7 +6,7 @@ use tem_plugin_api::{Part, Track};
 
 use crate::{
     Controller, Controllers, Failure, PartResult, Reason, Settings, Status, Trajectory,
-    result::names,
+    wording::names,
 };
 
 /// A part, and the controller that is to run it.

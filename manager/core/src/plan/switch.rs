@@ -3,7 +3,7 @@
 use fixedbitset::FixedBitSet;
 
 use super::cover::best_cover;
-use crate::{Controllers, Failure, Reason, result::names};
+use crate::{Controllers, Failure, Reason, wording::names};
 
 /// This search also runs inside the scheduler, where it must never hold up a stop.
 const SWITCH_WORK: usize = 10_000;

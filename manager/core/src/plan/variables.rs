@@ -25,7 +25,7 @@ pub(super) fn as_variables(
     trajectory: &Trajectory,
     is_planar: impl Fn(&str) -> bool,
 ) -> Result<Trajectory, Failure> {
-    let part = Part::whole((**trajectory).clone());
+    let part = trajectory.whole();
     let times = part.multi_dof_times();
     if times.is_empty() {
         return Ok(trajectory.clone());

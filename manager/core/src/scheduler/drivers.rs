@@ -9,7 +9,7 @@ use super::{
     context::Context,
     run::{Run, RunningPart},
 };
-use crate::{DriverId, Failure, MAX_CONTROLLERS, Reason, result::names};
+use crate::{DriverId, Failure, MAX_CONTROLLERS, Reason, wording::names};
 
 impl Scheduler {
     pub(super) fn driver_event(&mut self, driver: DriverId, event: Event) {

@@ -9,7 +9,7 @@ use crate::{
     Controller, Failure, Reason, Settings,
     deviation::{End, deviations, is_circular},
     plan::Step,
-    result::{list, names},
+    wording::{list, names},
 };
 
 /// Passed, failed, or still waiting.

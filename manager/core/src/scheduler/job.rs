@@ -17,7 +17,7 @@ use crate::{
     Controller, Failure, JobId, JobResult, Leg, Motion, Plan, Reason, Status, StepResult, Switch,
     deviation::shift_onto_measured_turn,
     plan::{Step, cannot_switch, inactive, plan_switch},
-    result::names,
+    wording::names,
 };
 
 /// What the scheduler lends to a job besides the context.

@@ -6,7 +6,7 @@
 use fixedbitset::FixedBitSet;
 
 use super::{Scheduler, context::Context, job::Job};
-use crate::{Failure, JobId, OnConflict, Reason, result::names};
+use crate::{Failure, JobId, OnConflict, Reason, wording::names};
 
 /// The most jobs that may wait for their controllers.
 pub const MAX_QUEUED_JOBS: usize = 1024;

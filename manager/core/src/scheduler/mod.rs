@@ -41,7 +41,7 @@ pub use self::{
     },
 };
 use crate::{
-    Controller, Controllers, DriverId, Failure, JobId, JointTable, Plan, Reason, state::RobotState,
+    Controller, Controllers, DriverId, Failure, JobId, JointTable, Plan, state::RobotState,
 };
 
 /// A joint state that arrived this long before it was wanted still counts as fresh.
@@ -198,17 +198,21 @@ impl Scheduler {
     fn submit(&mut self, id: JobId, plan: Plan, unix_time: Duration) {
         let cx = Context { now: self.now, cell: &self.cell, out: &mut self.out };
         let job = Job::new(id, plan, unix_time, &cx);
-        if id < self.stopped_before { self.end(job, Some(cancelled())) } else { self.admit(job) }
+        if id < self.stopped_before {
+            self.end(job, Some(Failure::cancelled()))
+        } else {
+            self.admit(job)
+        }
     }
 
     fn cancel(&mut self, matches: impl Fn(JobId) -> bool) {
         let mut cx = Context { now: self.now, cell: &self.cell, out: &mut self.out };
         for job in self.active.values_mut().filter(|job| matches(job.id)) {
-            job.fail(cancelled(), &mut cx);
+            job.fail(Failure::cancelled(), &mut cx);
         }
         self.runaways.cancel_again(&matches, &mut self.out);
         for job in self.queue.extract_if(.., |job| matches(job.id)).collect::<Vec<_>>() {
-            self.end(job, Some(cancelled()));
+            self.end(job, Some(Failure::cancelled()));
         }
     }
 
@@ -266,8 +270,4 @@ impl Scheduler {
         let result = job.into_result(failure, &cx);
         self.out.notify(id, JobEvent::Finished(Arc::new(result)));
     }
-}
-
-fn cancelled() -> Failure {
-    Failure::new(Reason::Cancelled, "the job was cancelled")
 }

@@ -154,7 +154,7 @@ pub enum SpeedError {
     #[error("job {0} is not running")]
     NoSuchJob(JobId),
     /// These jobs go on as before, each because of the controller named with it. Any others obeyed.
-    #[error("{}; cancel instead", crate::result::list(.0.iter().map(|(job, controller)| format!(
+    #[error("{}; cancel instead", crate::wording::list(.0.iter().map(|(job, controller)| format!(
         "job {job} goes on unchanged, as its controller `{controller}` cannot pause or change speed"
     )), "; "))]
     Unsupported(Vec<(JobId, String)>),

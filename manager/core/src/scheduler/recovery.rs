@@ -5,7 +5,7 @@ use std::time::Duration;
 use tem_plugin_api::{Error, ErrorKind, RequestId};
 
 use super::{Command, DriverCall, Scheduler};
-use crate::{DriverId, Failure, Reason, result::names};
+use crate::{DriverId, Failure, Reason, wording::names};
 
 #[derive(Debug)]
 pub(super) struct Recovery {

@@ -9,8 +9,8 @@ use crate::{
     Settings,
     deviation::{End, deviations},
     plan::Assignment,
-    result::list,
     state::Measurement,
+    wording::list,
 };
 
 /// Without measured velocities, speed is judged over at least this long. A robot that was seen

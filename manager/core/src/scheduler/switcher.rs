@@ -6,7 +6,7 @@ use fixedbitset::FixedBitSet;
 use tem_plugin_api::{Error, RequestId};
 
 use super::{DriverCall, context::Context};
-use crate::{DriverId, Failure, JobId, Switch, plan::cannot_switch, result::names};
+use crate::{DriverId, Failure, JobId, Switch, plan::cannot_switch, wording::names};
 
 #[derive(Debug)]
 struct InFlight {

@@ -8,6 +8,7 @@ use std::{ops::Deref, sync::Arc};
 
 pub use draft::{Draft, Point};
 pub use error::{Fault, TrajectoryError};
+use tem_plugin_api::Part;
 
 /// The most points in a trajectory.
 pub const MAX_POINTS: usize = 5_000_000;
@@ -48,6 +49,11 @@ impl Trajectory {
     /// The name given to [`Draft::new`].
     pub fn source(&self) -> &str {
         &self.origin.source
+    }
+
+    /// A view of all its joints, which shares the points.
+    pub fn whole(&self) -> Part {
+        Part::whole(self.points.clone())
     }
 
     /// The file, line and index of a single-DOF point, for messages.

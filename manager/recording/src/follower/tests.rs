@@ -1,6 +1,5 @@
 use std::io;
 
-use tem_plugin_api::Part;
 use tem_runtime::{Draft, Failure, Point, Reason};
 
 use super::*;
@@ -42,7 +41,7 @@ fn pursuit(delay: f64) -> Pursuit {
     let mut draft = Draft::new("ramp", ["j"]);
     draft.push(Point { time: 0.0, positions: &[0.0], ..Point::default() }).unwrap();
     draft.push(Point { time: 0.05, positions: &[0.5], ..Point::default() }).unwrap();
-    let part = Part::whole(tem_plugin_api::Trajectory::clone(&draft.finish().unwrap()));
+    let part = draft.finish().unwrap().whole();
     Pursuit {
         job: JobId(1),
         step: 0,

@@ -69,7 +69,7 @@ impl McapFile {
                 self.write_part(time, Owner::Controller(&pursuit.controller), &pursuit.path.part)
             }
             Entry::Unsent(plan) => plan.iter().try_for_each(|trajectory| {
-                let part = Part::whole(tem_plugin_api::Trajectory::clone(trajectory));
+                let part = trajectory.whole();
                 self.write_part(time, Owner::Unsent, &part)
             }),
             Entry::Commanded(pursuit, states) => {

@@ -13,7 +13,7 @@ use std::{
     time::Duration,
 };
 
-use tem_plugin_api::{LogLevel, Part};
+use tem_plugin_api::LogLevel;
 use tem_runtime::{Status, Trajectory};
 
 use self::{
@@ -134,9 +134,7 @@ impl Findings {
 
     /// One after the other, and after any other plan for the same joints.
     fn draw_unsent(&mut self, now: f64, plan: &[Trajectory]) {
-        let path = |trajectory: &Trajectory| {
-            Path::new(Part::whole(tem_plugin_api::Trajectory::clone(trajectory)), |_| None)
-        };
+        let path = |trajectory: &Trajectory| Path::new(trajectory.whole(), |_| None);
         let mut start = now;
         for path in plan.iter().map(path) {
             self.curves.expect(&path);

@@ -1,6 +1,5 @@
 //! Shapes in the form that the search needs: trees of convex hulls.
 
-mod collada;
 mod form;
 mod interior;
 mod mesh;

@@ -115,6 +115,11 @@ impl Robot {
         &self.links[usize::from(!root_moves)].name
     }
 
+    /// Whether it has a link of this name.
+    pub fn has_link(&self, name: &str) -> bool {
+        self.link(name).is_some()
+    }
+
     pub(crate) fn link(&self, name: &str) -> Option<usize> {
         self.link_index.get(name).copied()
     }

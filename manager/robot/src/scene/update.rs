@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::written::WrittenObject;
 use crate::{MeshSource, Shape};
@@ -10,7 +10,7 @@ use crate::{MeshSource, Shape};
 pub(super) const NO_ROTATION: [f64; 4] = [0.0, 0.0, 0.0, 1.0];
 
 /// Objects to remove, then objects to add.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct SceneUpdate {
     /// Each replaces any object with its id.
@@ -33,7 +33,7 @@ impl SceneUpdate {
 }
 
 /// An obstacle, or something that the robot holds.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "WrittenObject")]
 #[non_exhaustive]
 pub struct SceneObject {
@@ -69,7 +69,7 @@ impl SceneObject {
 }
 
 /// One shape of an object.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct PosedShape {
     /// The shape.

@@ -2,7 +2,6 @@
 
 use std::iter;
 
-use tem_plugin_api::Part;
 use tem_ros2_link::{
     Distro,
     action::{GoalMessage, Server, Uuid},
@@ -37,7 +36,7 @@ pub(super) fn request(
 pub(super) fn feedback(server: &Server, goal: Uuid, task: &Task, context: &Context<'_>) {
     let Some((job, trajectory)) = task.job() else { return };
     let Some(progress) = job.progress() else { return };
-    let part = Part::whole((*trajectory).clone());
+    let part = trajectory.whole();
     let measured = part.joint_names().map(|joint| context.joint_states.position(joint));
     let Some(actual) = measured.collect::<Option<Vec<_>>>() else { return };
     let desired: Vec<_> =

@@ -6,7 +6,7 @@ use std::{
     sync::{Arc, mpsc::Receiver},
 };
 
-use tem_robot::{PosedShape, SceneObject, SceneUpdate, Shape, World};
+use tem_robot::{SceneObject, SceneUpdate, World};
 use tem_ros2_link::{Error, Payload};
 use tem_runtime::Manager;
 
@@ -84,8 +84,10 @@ impl Synchronizer {
         let mut add: Vec<_> = changed.into_iter().filter(|it| self.fits(&world, it)).collect();
         let remove: Vec<_> = self.in_force.extract_if(.., |id| !wanted.contains_key(id)).collect();
         self.in_force.extend(add.iter().map(|object| object.id.clone()));
+        // MoveIt's lists also name what the manager has never heard of, such as its octomap.
+        let is_link = |name: &str| self.manager.robot().is_some_and(|robot| robot.has_link(name));
         for object in &mut add {
-            object.touch_links.retain(|name| self.in_force.contains(name) || is_link(&world, name));
+            object.touch_links.retain(|name| self.in_force.contains(name) || is_link(name));
         }
         self.offered = wanted;
         self.update(add, remove);
@@ -131,11 +133,4 @@ impl Synchronizer {
             self.warned.insert(warning);
         }
     }
-}
-
-/// MoveIt's lists also name what the manager has never heard of, such as its octomap.
-fn is_link(world: &World, name: &str) -> bool {
-    let mut probe = SceneObject::new(" ", [PosedShape::at(Shape::Sphere(1.0), [0.0; 3])]);
-    probe.touch_links.push(name.to_owned());
-    world.clone().update(SceneUpdate { add: vec![probe], remove: Vec::new() }).is_ok()
 }

@@ -22,10 +22,10 @@ use tem_core::{
     DriverId, Failure, JobId, Status,
     scheduler::{Call, Command, DriverCall, Input, JobEvent, Scheduler, SpeedChange, SpeedError},
 };
-use tem_plugin_api::{Driver, ErrorKind, Event, LogLevel};
+use tem_plugin_api::{Driver, ErrorKind, Event, LogLevel, Trajectory};
 
 pub(crate) use self::inbox::Inbox;
-use crate::{Observed, job::Record, notifier::Notifier, observe::Feed, scene::Checker};
+use crate::{Observed, notifier::Notifier, observe::Feed, record::Record, scene::Checker};
 
 /// The most events that are handled in one go, which bounds how long a stop waits for the lock.
 const BATCH: usize = 16;
@@ -36,6 +36,13 @@ pub(crate) struct OpenDriver {
     pub driver: Option<Box<dyn Driver>>,
 }
 
+/// A job that has not ended.
+pub(crate) struct LiveJob {
+    pub record: Arc<Record>,
+    /// Held so that they are not freed under the lock, which can take milliseconds.
+    pub points: Vec<Trajectory>,
+}
+
 pub(crate) struct Engine {
     pub scheduler: Scheduler,
     pub drivers: Vec<OpenDriver>,
@@ -43,7 +50,7 @@ pub(crate) struct Engine {
     pub undiscovered: BTreeMap<DriverId, String>,
     /// Jobs with lower numbers were submitted before a stop.
     pub stopped_before: JobId,
-    pub jobs: HashMap<JobId, Arc<Record>>,
+    pub jobs: HashMap<JobId, LiveJob>,
     pub last_status: Option<Status>,
     pub recoveries: HashMap<u64, SyncSender<Result<(), Failure>>>,
     pub scene_updates: Vec<(u64, SyncSender<Vec<JobId>>)>,
@@ -52,7 +59,9 @@ pub(crate) struct Engine {
     pub checkers: Vec<Checker>,
     inbox: Arc<Inbox>,
     notifier: Arc<Notifier>,
+    /// These two are dealt with once the lock is free.
     wakers: Vec<Waker>,
+    spent_points: Vec<Trajectory>,
     /// Something changed that a caller may be waiting for.
     has_news: bool,
 }
@@ -73,6 +82,7 @@ impl Engine {
             inbox,
             notifier,
             wakers: Vec::new(),
+            spent_points: Vec::new(),
             has_news: false,
         }
     }
@@ -123,9 +133,12 @@ impl Engine {
         let record = match &event {
             JobEvent::Finished(result) => {
                 (self.last_status, self.has_news) = (Some(result.status), true);
-                self.jobs.remove(&job)
+                self.jobs.remove(&job).map(|LiveJob { record, points }| {
+                    self.spent_points.extend(points);
+                    record
+                })
             }
-            _ => self.jobs.get(&job).cloned(),
+            _ => self.jobs.get(&job).map(|live| Arc::clone(&live.record)),
         };
         self.wakers.extend(record.map(|record| record.push(event)).unwrap_or_default());
     }
@@ -237,9 +250,11 @@ impl Shared {
             self.news.notify_all();
         }
         let wakers = std::mem::take(&mut engine.wakers);
+        let spent_points = std::mem::take(&mut engine.spent_points);
         // Fairly, so that a flood of events cannot keep a stop waiting.
         MutexGuard::unlock_fair(engine);
         wakers.into_iter().for_each(Waker::wake);
+        drop(spent_points);
         value
     }
 

@@ -114,7 +114,8 @@ impl Manager {
 
     /// A handle on a job that has not ended.
     pub fn job(&self, id: JobId) -> Option<Job> {
-        let record = self.shared.with(|engine| engine.jobs.get(&id).cloned())?;
+        let record =
+            self.shared.with(|engine| engine.jobs.get(&id).map(|live| Arc::clone(&live.record)))?;
         Some(Job { id, record, shared: Arc::downgrade(&self.shared) })
     }
 

@@ -12,7 +12,11 @@ use tem_core::{
 use tem_plugin_api::nearest_name;
 
 use super::Manager;
-use crate::{Job, builder::bad_config, engine::Engine, job::Record};
+use crate::{
+    Job,
+    engine::{Engine, LiveJob},
+    record::Record,
+};
 
 /// A job's number, drawn ahead of its submission to the same manager.
 #[derive(Debug)]
@@ -74,7 +78,7 @@ impl Manager {
             let near = nearest_name(name, groups.iter().map(|group| group.name.as_str()));
             let remedy =
                 near.map_or("check the SRDF".into(), |near| format!("did you mean `{near}`?"));
-            return Err(bad_config(format!("the robot has no group `{name}`; {remedy}")));
+            return Err(Failure::bad_config(format!("the robot has no group `{name}`; {remedy}")));
         };
         self.activate_joints(&group.joints.iter().map(String::as_str).collect::<Vec<_>>())
     }
@@ -90,9 +94,10 @@ impl Manager {
         make: impl Fn(Planner<'_>) -> Result<Plan, Failure>,
     ) -> Job {
         let plan = self.plan(job, make);
+        let points = plan.as_ref().map(Plan::points).unwrap_or_default();
         let record = Record::new(Arc::clone(&self.notifier));
         self.shared.with(|engine| {
-            engine.jobs.insert(job, Arc::clone(&record));
+            engine.jobs.insert(job, LiveJob { record: Arc::clone(&record), points });
             match plan {
                 Ok(plan) => engine.handle(Input::Submit { job, plan, unix_time: unix_time() }),
                 Err(failure) => engine.notify(job, JobEvent::Finished(Arc::new(failure.into()))),
@@ -129,7 +134,7 @@ impl Manager {
                 return Err(self.undiscovered(settings.connect_timeout, failure));
             }
             if self.shared.with(|engine| is_stopped(engine)) {
-                return Err(Failure::new(Reason::Cancelled, "the job was cancelled"));
+                return Err(Failure::cancelled());
             }
         }
     }

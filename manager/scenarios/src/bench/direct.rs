@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use tem_plugin_api::{Driver, Event, Goal, GoalId, Host, Link, Outcome, Part};
+use tem_plugin_api::{Driver, Event, Goal, GoalId, Host, Link, Outcome};
 
 use super::{Bench, Connection, Pulse, Step, Stop, require};
 use crate::{stage::Pose, tape::CAPACITY};
@@ -98,7 +98,7 @@ impl Bench {
     pub fn send(&mut self, least: Duration) -> Step<(GoalId, Pose, f64)> {
         let from = self.start_pose()?;
         let places = self.stage.places(&from, least);
-        let part = Part::whole((*self.stage.trajectory(&from, 0.0, &places)?).clone());
+        let part = self.stage.trajectory(&from, 0.0, &places)?.whole();
         let direct = self.direct()?;
         let id = GoalId(direct.goal.0.0 + 1);
         direct.goal = (id, part.duration());

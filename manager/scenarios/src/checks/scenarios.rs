@@ -50,7 +50,7 @@ pub fn tracking(bench: &mut Bench) -> Step<Findings> {
     let from = bench.start_pose()?;
     let far = bench.stage.far_end(&from);
     let trajectory = bench.stage.trajectory(&from, 0.0, &[far, 1.0 - far])?;
-    let part = Part::whole((*trajectory).clone());
+    let part = trajectory.whole();
     bench.tape.rewind();
     let job = bench.submit(trajectory)?;
     succeeded(&*bench.end_of(&job)?)?;

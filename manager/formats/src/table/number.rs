@@ -2,7 +2,7 @@
 
 use tem_text::excerpt;
 
-use crate::read::{FormatError, error::Place};
+use crate::{FormatError, error::Place};
 
 /// The number in `cell`, with either decimal mark.
 pub(super) fn parse(cell: &str) -> Option<f64> {

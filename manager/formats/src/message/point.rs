@@ -5,7 +5,7 @@ use tem_plugin_api::{TWIST_WIDTH, Transform};
 use tem_text::yaml::{Event, Token};
 
 use super::{Reader, Result, values::Time};
-use crate::read::error::END_THE_LINE;
+use crate::error::END_THE_LINE;
 
 const FIELDS: &[&str] =
     &["positions", "velocities", "accelerations", "effort", "time_from_start", "transforms"];

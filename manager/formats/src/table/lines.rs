@@ -2,7 +2,7 @@
 
 use tem_text::TextReader;
 
-use crate::read::{FormatError, error::Place};
+use crate::{FormatError, error::Place};
 
 const MAX_LINE_BYTES: usize = 1 << 20;
 const SPREADSHEET_ERRORS: [&str; 7] =

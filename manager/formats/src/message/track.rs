@@ -14,7 +14,7 @@ use super::{
     point::Waypoint,
     values::{self, Time},
 };
-use crate::read::error::Place;
+use crate::error::Place;
 
 /// What has been read of a message that may be a track.
 pub(super) struct Track {

@@ -9,13 +9,10 @@ use parry3d_f64::{
     math::Vector,
 };
 
-use super::{
-    MAX_TRIANGLES,
-    mesh_file::{MAX_BYTES, fan},
-    too_many_triangles,
-};
+use super::{MAX_BYTES, fan};
 use crate::{
     RobotError,
+    geometry::{MAX_TRIANGLES, too_many_triangles},
     xml::{Element, Source},
 };
 
