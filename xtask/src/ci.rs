@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::{
-    interop,
+    interop, python,
     shell::{self, Result, at, cargo, root},
 };
 
@@ -11,7 +11,7 @@ pub const REFERENCE_DATA: &str = "../shared";
 
 pub fn run() -> Result {
     shell::run(&mut cargo("fmt --all --check"))?;
-    interop::lint_python()?;
+    python::lint()?;
     shell::run(&mut cargo("clippy --workspace --all-targets --locked -- -D warnings"))?;
     shell::run(cargo("doc --workspace --no-deps").env("RUSTDOCFLAGS", "-D warnings"))?;
     shell::run(&mut cargo("test --workspace"))?;

@@ -1,25 +1,11 @@
-//! Third-party peers: one Python environment for each suite, and a network namespace to run in.
+//! The tests against third-party peers, in a network namespace.
 
-use std::{
-    fs,
-    path::{Path, PathBuf},
+use std::fs;
+
+use crate::{
+    python::{install, prepare_script, suites},
+    shell::{self, Error, Result, at, cargo, command, root, target},
 };
-
-use crate::shell::{self, Error, Result, at, cargo, command, root, target};
-
-const LINTERS: &str = "\
-ast_serialize==0.13.1
-librt==0.17.0
-mypy==2.5.0
-mypy_extensions==1.2.0
-pathspec==1.1.1
-ruff==0.17.8
-typing_extensions==4.16.0
-";
-
-/// Brings up loopback alone, with the multicast and shared memory that DDS needs.
-const ENTER_NAMESPACE: &str = "ip link set lo up multicast on \
-    && ip route add 224.0.0.0/4 dev lo && mount -t tmpfs tmpfs /dev/shm && exec \"$@\"";
 
 pub fn run(only: Option<&str>, test_args: &[String]) -> Result {
     let suites = suites()?;
@@ -38,55 +24,8 @@ pub fn run(only: Option<&str>, test_args: &[String]) -> Result {
     let tests = format!("test {packages} --test interop");
     // The namespace has no network, so everything is fetched and built first.
     shell::run(&mut cargo(&format!("{tests} --no-run")))?;
-    let mut isolated = command("unshare");
-    isolated.args(["-rnm", "sh", "-c", ENTER_NAMESPACE, "sh", env!("CARGO")]);
+    let mut isolated = command(root().join("tests/isolate"));
+    isolated.arg(env!("CARGO"));
     isolated.args(tests.split(' ')).args(["--offline", "--", "--ignored", "--test-threads=1"]);
     shell::run(isolated.args(test_args).env("TEM_INTEROP_DIR", target().join("interop")))
-}
-
-/// ruff for all Python, and mypy for what is not a test peer.
-pub fn lint_python() -> Result {
-    let tools = install("linters", LINTERS)?.join("bin");
-    shell::run(command(tools.join("ruff")).args(["check", "--no-cache", "tests"]))?;
-    shell::run(command(tools.join("ruff")).args(["format", "--no-cache", "--check", "tests"]))?;
-    for script in suites()?.iter().filter_map(|suite| prepare_script(suite)) {
-        shell::run(
-            command(tools.join("mypy")).args(["--strict", "--cache-dir=/dev/null"]).arg(script),
-        )?;
-    }
-    Ok(())
-}
-
-fn prepare_script(suite: &str) -> Option<PathBuf> {
-    Some(root().join("tests").join(suite).join("prepare.py")).filter(|script| script.exists())
-}
-
-fn suites() -> Result<Vec<String>> {
-    let tests = root().join("tests");
-    let folders = fs::read_dir(&tests).map_err(at(&tests))?.flatten();
-    let with_peers = folders.filter(|folder| folder.path().join("requirements.txt").exists());
-    let mut names: Vec<_> = with_peers.filter_map(|f| f.file_name().into_string().ok()).collect();
-    names.sort();
-    Ok(names)
-}
-
-/// A virtual environment with exactly these pins, kept until they change.
-fn install(name: &str, pins: &str) -> Result<PathBuf> {
-    let environment = target().join("interop").join(name);
-    let installed = environment.join("installed.txt");
-    if fs::read_to_string(&installed).is_ok_and(|previous| previous == pins) {
-        return Ok(environment);
-    }
-    shell::run(command("python3").args(["-m", "venv", "--clear"]).arg(&environment))?;
-    let wanted = environment.join("wanted.txt");
-    fs::write(&wanted, pins).map_err(at(&wanted))?;
-    shell::run(pip(&environment).args(["install", "--quiet", "--no-deps", "-r"]).arg(&wanted))?;
-    fs::rename(&wanted, &installed).map_err(at(&installed))?;
-    Ok(environment)
-}
-
-fn pip(environment: &Path) -> std::process::Command {
-    let mut pip = command(environment.join("bin/python"));
-    pip.args(["-m", "pip", "--disable-pip-version-check"]);
-    pip
 }

@@ -4,6 +4,7 @@ mod ci;
 mod dist;
 mod interop;
 mod new_plugin;
+mod python;
 mod shell;
 
 use std::{ffi::OsString, path::PathBuf, process::ExitCode};

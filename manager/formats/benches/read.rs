@@ -1,6 +1,9 @@
 //! Time and peak memory of reading trajectory files of seven joints. Each case runs in a process
 //! of its own, so that its peak is its own.
 
+#[path = "../../../tests/percentiles.rs"]
+mod percentiles;
+
 use std::{
     error::Error,
     fs::File,
@@ -51,8 +54,7 @@ fn measure(path: &Path, runs: usize) -> Outcome {
         times.push(start.elapsed());
         peak = peak.or_else(peak_mebibytes);
     }
-    times.sort();
-    let (median, p99) = (times[runs / 2], times[runs * 99 / 100]);
+    let [median, p99] = percentiles::median_and_p99(&mut times);
     let peak = peak.map_or("unknown".to_owned(), |peak| format!("{peak} MiB"));
     println!("median {median:.1?}, p99 {p99:.1?} of {runs} runs, peak memory {peak}");
     Ok(())

@@ -2,10 +2,15 @@
 
 #[path = "../tests/common/mod.rs"]
 mod common;
+#[path = "../../../tests/percentiles.rs"]
+mod percentiles;
 #[path = "../tests/reference/mod.rs"]
 mod reference;
 
-use std::{error::Error, time::Instant};
+use std::{
+    error::Error,
+    time::{Duration, Instant},
+};
 
 use common::{collides, motion};
 use reference::Case;
@@ -54,15 +59,14 @@ fn run(name: &str, cases: &[Case], rounds: usize) {
     report(name, (0..rounds).flat_map(|_| cases).map(once));
 }
 
-fn timed(work: impl FnOnce()) -> f64 {
+fn timed(work: impl FnOnce()) -> Duration {
     let start = Instant::now();
     work();
-    start.elapsed().as_secs_f64() * 1e3
+    start.elapsed()
 }
 
-fn report(name: &str, milliseconds: impl Iterator<Item = f64>) {
-    let mut sorted: Vec<f64> = milliseconds.collect();
-    sorted.sort_by(f64::total_cmp);
-    let [median, p99] = [50, 99].map(|percent| sorted[sorted.len() * percent / 100]);
-    println!("{name:36} median {median:8.3} ms   p99 {p99:8.3} ms   ({} runs)", sorted.len());
+fn report(name: &str, times: impl Iterator<Item = Duration>) {
+    let mut times = Vec::from_iter(times);
+    let [median, p99] = percentiles::median_and_p99(&mut times);
+    println!("{name:36} median {median:9.2?}   p99 {p99:9.2?}   ({} runs)", times.len());
 }

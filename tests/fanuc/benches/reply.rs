@@ -1,6 +1,8 @@
 //! The time from a status packet to its command, as the emulator sees it, while the arm moves and
 //! changes speed. It includes two trips through loopback and the waking of the driver's thread.
 
+#[path = "../../percentiles.rs"]
+mod percentiles;
 #[path = "../tests/support/mod.rs"]
 mod support;
 
@@ -27,12 +29,9 @@ fn main() -> tem_plugin_api::Result<()> {
 }
 
 fn report(name: &str, cycle: Duration, mut times: Vec<Duration>) {
-    times.sort();
-    let percentile = |percent: usize| times[(times.len() - 1) * percent / 100].as_micros();
+    let [median, p99] = percentiles::median_and_p99(&mut times);
     println!(
-        "{name} at {cycle:?}: median {} µs, p99 {} µs, {} of {} cycles missed",
-        percentile(50),
-        percentile(99),
+        "{name} at {cycle:?}: median {median:.0?}, p99 {p99:.0?}, {} of {} cycles missed",
         times.iter().filter(|time| **time > cycle).count(),
         times.len(),
     );

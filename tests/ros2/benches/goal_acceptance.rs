@@ -1,10 +1,13 @@
 //! From sending a goal to its acceptance: the `simple` plugin beside an rclpy client, in turns,
 //! against one rclpy server. Run `cargo xtask interop ros2` once first, to install the peers.
 
+#[path = "../../percentiles.rs"]
+mod percentiles;
+
 use std::{
     env,
     process::{Command, ExitCode},
-    time::Instant,
+    time::{Duration, Instant},
 };
 
 use serde_json::{Value, json};
@@ -15,8 +18,6 @@ const JOINTS: &[&str] = &["j1", "j2", "j3", "j4", "j5", "j6", "j7"];
 const ACTION: &str = "arm/follow_joint_trajectory";
 const TURNS: usize = 5;
 const ROUNDS: usize = 40;
-const ENTER_NAMESPACE: &str = "ip link set lo up multicast on \
-    && ip route add 224.0.0.0/4 dev lo && mount -t tmpfs tmpfs /dev/shm && exec \"$0\"";
 
 fn main() -> ExitCode {
     if !python().exists() {
@@ -25,10 +26,8 @@ fn main() -> ExitCode {
     }
     if !is_isolated() {
         let program = env::current_exe().expect("the benchmark has a path");
-        let status = Command::new("unshare")
-            .args(["-rnm", "sh", "-c", ENTER_NAMESPACE])
-            .arg(program)
-            .status();
+        let isolate = concat!(env!("CARGO_MANIFEST_DIR"), "/../isolate");
+        let status = Command::new(isolate).arg(program).status();
         return if status.is_ok_and(|it| it.success()) {
             ExitCode::SUCCESS
         } else {
@@ -54,7 +53,7 @@ fn main() -> ExitCode {
     ExitCode::SUCCESS
 }
 
-fn time_tem(rig: &mut Rig, track: &TrackData) -> Vec<f64> {
+fn time_tem(rig: &mut Rig, track: &TrackData) -> Vec<Duration> {
     let trajectory = Trajectory::new(Header::default(), track.clone(), TrackData::default());
     let trajectory = trajectory.expect("the arrays fit");
     let round = |_| {
@@ -64,12 +63,12 @@ fn time_tem(rig: &mut Rig, track: &TrackData) -> Vec<f64> {
         rig.wait_accepted(id);
         let elapsed = start.elapsed();
         rig.expect_end(id, Outcome::Succeeded);
-        elapsed.as_secs_f64()
+        elapsed
     };
     (0..ROUNDS).map(round).collect()
 }
 
-fn time_rclpy(client: &mut Process, track: &TrackData) -> Vec<f64> {
+fn time_rclpy(client: &mut Process, track: &TrackData) -> Vec<Duration> {
     let row = |values: &[f64], point: usize| json!(values[point * JOINTS.len()..][..JOINTS.len()]);
     let point = |(index, time): (usize, &f64)| {
         json!({"positions": row(&track.positions, index),
@@ -82,13 +81,13 @@ fn time_rclpy(client: &mut Process, track: &TrackData) -> Vec<f64> {
         "type": "control_msgs/action/FollowJointTrajectory",
         "goal": {"trajectory": {"joint_names": JOINTS, "points": points}}}));
     let times = client.expect("times");
-    times["seconds"].as_array().into_iter().flatten().filter_map(Value::as_f64).collect()
+    let seconds = times["seconds"].as_array().into_iter().flatten().filter_map(Value::as_f64);
+    seconds.map(Duration::from_secs_f64).collect()
 }
 
 /// Prints the median and the 99th percentile, and returns the median.
-fn report(client: &str, points: usize, mut seconds: Vec<f64>) -> f64 {
-    seconds.sort_by(f64::total_cmp);
-    let [median, p99] = [50, 99].map(|rank| seconds[(seconds.len() - 1) * rank / 100] * 1e3);
-    println!("goal to accepted, {points} points, {client}: median {median:.2} ms, p99 {p99:.2} ms");
-    median
+fn report(client: &str, points: usize, mut times: Vec<Duration>) -> f64 {
+    let [median, p99] = percentiles::median_and_p99(&mut times);
+    println!("goal to accepted, {points} points, {client}: median {median:.2?}, p99 {p99:.2?}");
+    median.as_secs_f64()
 }

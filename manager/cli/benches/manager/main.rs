@@ -3,6 +3,8 @@
 
 mod cell;
 mod latency;
+#[path = "../../../../tests/percentiles.rs"]
+mod percentiles;
 mod planning;
 mod process;
 
@@ -17,7 +19,6 @@ fn main() {
 
 fn report(work: &str, samples: impl IntoIterator<Item = Duration>) {
     let mut samples: Vec<_> = samples.into_iter().collect();
-    samples.sort();
-    let percentile = |percent: usize| samples[(samples.len() * percent).div_ceil(100) - 1];
-    println!("{work:<62} {:>10.1?} {:>10.1?} {:>7}", percentile(50), percentile(99), samples.len());
+    let [median, p99] = percentiles::median_and_p99(&mut samples);
+    println!("{work:<62} {median:>10.1?} {p99:>10.1?} {:>7}", samples.len());
 }
