@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use rstest::rstest;
 use serde_json::json;
 
 use crate::support::{Folder, Running, assert_mentions, repository};
@@ -86,4 +87,27 @@ fn every_example_is_clean_with_its_own_plugin_and_with_the_fake() {
 fn a_plugin_is_not_tested_without_consent() {
     let ended = Folder::new().tem("plugins --json --test fake -c cell.yaml");
     ended.assert_refused("bad_config", &["--yes"]);
+}
+
+#[rstest]
+#[case("AMENT_PREFIX_PATH", "other:install", 0)]
+#[case("ROS_PACKAGE_PATH", "other:install/share", 0)]
+#[case("AMENT_PREFIX_PATH", "other", 2)]
+fn meshes_are_found_in_a_sourced_workspace(
+    #[case] variable: &str,
+    #[case] value: &str,
+    #[case] code: i32,
+) {
+    let folder = Folder::new();
+    folder.write("install/share/acme/base.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n");
+    let mesh = "<geometry><mesh filename='package://acme/base.obj'/></geometry>";
+    let joint = |name| {
+        let links = format!("<parent link='base'/><child link='{name}'/>");
+        format!("<link name='{name}'/><joint name='{name}' type='continuous'>{links}</joint>")
+    };
+    let base = format!("<link name='base'><collision>{mesh}</collision></link>");
+    folder.write("r.urdf", format!("<robot name='r'>{base}{}{}</robot>", joint("a"), joint("b")));
+    let mut command = folder.command("check --json -c cell.yaml --urdf r.urdf");
+    let check = Running::start(command.env(variable, value)).end().json(code);
+    assert_eq!(check.to_string().contains("no package path holds `acme`"), code == 2, "{check}");
 }
