@@ -11,8 +11,9 @@ use tem_plugin_api::{Event, Outcome};
 use tem_runtime::{
     Config, Draft, JobEvent, Manager, Observed, Point, Reason, Request, Sources, Status, Trajectory,
 };
+use tem_test_support::{PATIENCE, wait_until};
 
-use crate::support::{CELL, PATIENCE, repository, wait_until};
+use crate::support::{CELL, repository};
 
 fn manager(settings: &[&str]) -> Manager {
     let sources =

@@ -5,8 +5,9 @@ use std::{fs, process::Command};
 use mcap::MessageStream;
 use rstest::rstest;
 use rustix::process::Signal;
+use tem_test_support::wait_until;
 
-use crate::support::{Folder, Running, assert_mentions, wait_until};
+use crate::support::{Folder, Running, assert_mentions};
 
 const BOTH: &str = "-c cell.yaml --json --record a.mcap --report a.html";
 

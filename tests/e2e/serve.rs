@@ -10,8 +10,9 @@ use std::{
 use rstest::rstest;
 use rustix::process::Signal;
 use serde_json::{Value, json};
+use tem_test_support::{PATIENCE, wait_until};
 
-use crate::support::{Folder, PATIENCE, Running, assert_mentions, wait_until};
+use crate::support::{Folder, Running, assert_mentions};
 
 struct Server {
     folder: Folder,

@@ -6,15 +6,12 @@ use std::{
     path::{Path, PathBuf},
     process::{Child, Command, Stdio},
     thread,
-    time::{Duration, Instant},
 };
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
+use tem_test_support::wait_until;
 use tempfile::TempDir;
-
-/// No test waits this long unless something is wrong.
-pub const PATIENCE: Duration = Duration::from_secs(60);
 
 /// The fake with `arm` on the joint `a` and `base` on `b`, and deadlines that noise cannot reach.
 pub const CELL: &str = "
@@ -33,15 +30,6 @@ pub fn repository() -> PathBuf {
 /// Where Cargo put the plugins' libraries.
 pub fn built_plugins() -> PathBuf {
     Path::new(env!("CARGO_BIN_EXE_tem")).with_file_name("deps")
-}
-
-#[track_caller]
-pub fn wait_until(mut done: impl FnMut() -> bool) {
-    let deadline = Instant::now() + PATIENCE;
-    while !done() {
-        assert!(Instant::now() < deadline, "it did not happen in time");
-        thread::sleep(Duration::from_millis(5));
-    }
 }
 
 #[track_caller]

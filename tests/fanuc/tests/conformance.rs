@@ -6,7 +6,7 @@ mod support;
 use std::{array::from_fn, fs, net::UdpSocket, path::PathBuf, time::Instant};
 
 use rstest::rstest;
-use support::{PATIENCE, assert_clean, assert_near, connected};
+use support::{assert_clean, connected};
 use tem_fanuc_tests::{
     Emulator, Options,
     Protocol::{self, SimpleMessage, StreamMotion, StreamMotionClassic},
@@ -15,6 +15,7 @@ use tem_plugin_fanuc::wire::{
     simple::{self, ByteOrder, Message, Point},
     stream::{Capability, Codec, Command, Dialect, MAX_PACKET, Trouble},
 };
+use tem_test_support::{PATIENCE, assert_near};
 
 fn reference(path: &str) -> PathBuf {
     PathBuf::from(std::env::var("TEM_REFERENCE_DATA").expect("run `cargo xtask conformance`"))

@@ -3,16 +3,17 @@
 mod support;
 
 use rstest::rstest;
-use support::{Cell, HOME, NEAR, assert_clean, assert_near, connected, cubic, options, until};
+use support::{Cell, HOME, NEAR, assert_clean, connected, cubic, options};
 use tem_fanuc_tests::{
     Emulator,
     Protocol::{self, SimpleMessage, StreamMotion, StreamMotionClassic},
 };
 use tem_plugin_api::Outcome;
+use tem_test_support::{assert_near, wait_until};
 
 fn wait_for_commands(robot: &Emulator, count: u64) {
     let before = robot.truth().commands;
-    until("more commands have come", || robot.truth().commands > before + count);
+    wait_until(|| robot.truth().commands > before + count);
 }
 
 #[rstest]
@@ -26,7 +27,7 @@ fn lost_packets_are_made_up_for(#[values(StreamMotion, StreamMotionClassic)] pro
     robot.lose_commands((protocol == StreamMotion).into());
     wait_for_commands(&robot, 10);
     cell.driver.cancel(goal).unwrap();
-    assert_eq!(cell.finished(goal).0, Outcome::Cancelled);
+    assert_eq!(cell.wait_end(goal).0, Outcome::Cancelled);
     assert_clean(&robot);
 }
 
@@ -37,7 +38,7 @@ fn more_loss_than_the_classic_queue_bears_fails(#[case] lose: fn(&Emulator), #[c
     let (robot, mut cell) = connected(options(StreamMotionClassic));
     let goal = cell.set_off(&robot);
     lose(&robot);
-    let (outcome, text) = cell.finished(goal);
+    let (outcome, text) = cell.wait_end(goal);
     assert!(outcome == Outcome::Failed && text.contains(alarm), "{text}");
 }
 
@@ -49,21 +50,21 @@ fn an_emergency_stop_fails_the_goal_until_recover(#[case] protocol: Protocol, #[
     let (robot, mut cell) = connected(options(protocol));
     let goal = cell.set_off(&robot);
     robot.emergency_stop(true);
-    let (outcome, text) = cell.finished(goal);
+    let (outcome, text) = cell.wait_end(goal);
     assert!(outcome == Outcome::Failed && text.contains(alarm), "{text}");
-    assert_eq!(cell.faulted(), text);
+    assert_eq!(cell.wait_faulted(), text);
     assert_eq!(cell.run(cubic(&HOME, &NEAR, 1.0)).0, Outcome::Rejected);
     assert_eq!(robot.truth().resets, 0);
     assert!(cell.recover().is_err(), "the button is still pressed");
-    until("the arm rests", || !robot.truth().moving);
+    wait_until(|| !robot.truth().moving);
     let stopped_at = robot.truth().positions;
     robot.emergency_stop(false);
     if protocol == SimpleMessage {
         robot.reset();
-        until("the driver is connected again", || cell.recover().is_ok());
+        wait_until(|| cell.recover().is_ok());
     }
     cell.recover().unwrap();
-    cell.up();
+    cell.wait_up("arm0");
     assert_near(&robot.truth().positions, &stopped_at, 1e-6);
     cell.nudge(&robot);
     assert_eq!(robot.truth().alarms.len(), 1);
@@ -78,7 +79,7 @@ fn opening_neither_moves_nor_clears_an_alarm(
     // Ending a classic session lets the TP program go on, so none may have begun.
     assert!(protocol == StreamMotion || robot.truth().commands == 0);
     robot.raise_alarm("SRVO-050 Collision detect alarm");
-    let text = Cell::open(&[robot.config_entry()]).faulted();
+    let text = Cell::open(&[robot.config_entry()]).wait_faulted();
     assert!(text.contains("SRVO-050") || text.contains("11050"), "{text}");
     let truth = robot.truth();
     assert_eq!((truth.faulted, truth.resets, truth.violations), (true, 0, vec![]));
@@ -92,13 +93,13 @@ fn hold_fails_the_goal(
     let (robot, mut cell) = connected(options(protocol));
     let goal = cell.set_off(&robot);
     robot.hold(true);
-    assert_eq!(cell.finished(goal).0, Outcome::Failed);
+    assert_eq!(cell.wait_end(goal).0, Outcome::Failed);
     let held_at = robot.truth().positions;
     robot.hold(false);
     if protocol != SimpleMessage {
         cell.recover().unwrap();
     }
-    cell.up();
+    cell.wait_up("arm0");
     // No more than the relay's three points, or the lag, is left to run.
     assert_near(&robot.truth().positions, &held_at, 0.25);
     cell.nudge(&robot);
@@ -111,14 +112,14 @@ fn a_lost_link_ends_the_goal_and_is_made_anew(
     let (robot, mut cell) = connected(options(protocol));
     let goal = cell.set_off(&robot);
     robot.set_link(false);
-    assert_eq!(cell.finished(goal).0, Outcome::ConnectionLost);
-    until("the arm rests", || !robot.truth().moving);
+    assert_eq!(cell.wait_end(goal).0, Outcome::ConnectionLost);
+    wait_until(|| !robot.truth().moving);
     robot.set_link(true);
     if protocol == StreamMotionClassic {
-        assert!(cell.faulted().contains("MOTN-603"));
+        assert!(cell.wait_faulted().contains("MOTN-603"));
         cell.recover().unwrap();
     }
-    cell.up();
+    cell.wait_up("arm0");
     cell.nudge(&robot);
 }
 
@@ -136,7 +137,7 @@ fn a_wrong_coupling_is_found_before_anything_moves(
     let robot = Emulator::start(options).unwrap();
     let mut entry = robot.config_entry();
     entry["j23_factor"] = configured.into();
-    let text = Cell::open(&[entry]).faulted();
+    let text = Cell::open(&[entry]).wait_faulted();
     assert!(text.contains(remedy), "{text}");
     assert_eq!(robot.truth().commands, 0);
 }
@@ -150,9 +151,9 @@ fn a_second_driver_does_not_disturb_the_first(
     options.rmi = !cfg!(target_os = "linux");
     let (robot, mut cell) = connected(options);
     let goal = cell.set_off(&robot);
-    Cell::open(&[robot.config_entry()]).down("another");
+    Cell::open(&[robot.config_entry()]).wait_down("another");
     cell.driver.cancel(goal).unwrap();
-    assert_eq!(cell.finished(goal).0, Outcome::Cancelled);
+    assert_eq!(cell.wait_end(goal).0, Outcome::Cancelled);
     assert_clean(&robot);
 }
 
@@ -170,11 +171,11 @@ fn a_stalled_relay_never_confirms_a_stop() {
     let (robot, mut cell) = connected(options(SimpleMessage));
     robot.set_override(0.0);
     let goal = cell.send_to("arm0", cubic(&HOME, &NEAR, 1.0));
-    until("one point is begun and the relay holds the next", || robot.truth().commands == 2);
+    wait_until(|| robot.truth().commands == 2);
     cell.driver.cancel(goal).unwrap();
-    assert_eq!(cell.finished(goal).0, Outcome::CancelUnconfirmed);
+    assert_eq!(cell.wait_end(goal).0, Outcome::CancelUnconfirmed);
     robot.set_override(1.0);
-    cell.up();
+    cell.wait_up("arm0");
     cell.nudge(&robot);
 }
 
@@ -187,7 +188,7 @@ fn an_absent_controller_is_explained(#[case] protocol: Protocol, #[case] text: &
     let (_holder, port) = unlistened_port();
     entry[if protocol == StreamMotion { "rmi_port" } else { "state_port" }] = port.into();
     entry["port"] = port.into();
-    Cell::open(&[entry]).down(text);
+    Cell::open(&[entry]).wait_down(text);
 }
 
 /// The client's end of a connection holds a port that refuses all others.

@@ -11,9 +11,10 @@ use std::{
 
 use rstest::rstest;
 use serde_json::{Value, json};
-use support::{Cell, FAR, HOME, NEAR, assert_near, cubic, until};
+use support::{Cell, FAR, HOME, NEAR, cubic};
 use tem_fanuc_tests::{Emulator, Options, Ports, Protocol};
 use tem_plugin_api::{Event, GoalId, Outcome};
+use tem_test_support::{assert_near, wait_until};
 
 /// Runs a script in `peers`, for two minutes at most.
 fn python(script: &str, arguments: &[Value]) -> Command {
@@ -60,7 +61,7 @@ impl Fake {
             "max_jerk": vec![21.0; 6],
             "timeout": 3.0,
         })]);
-        cell.up();
+        cell.wait_up("arm0");
         (fake, cell)
     }
 
@@ -86,7 +87,7 @@ impl Drop for Fake {
 }
 
 fn wait_for_time(cell: &mut Cell, id: GoalId, wanted: f64) {
-    cell.wait(|event| {
+    cell.events.wait(|event| {
         matches!(event, Event::Progress { goal, time, .. } if *goal == id && *time > wanted)
             .then_some(())
     });
@@ -104,9 +105,9 @@ fn the_driver_breaks_no_rule_of_airo_fanucs_strict_fake(#[values(3, 4)] version:
         fake.tell(trouble);
     }
     cell.driver.cancel(goal).unwrap();
-    assert_eq!(cell.finished(goal).0, Outcome::Cancelled);
+    assert_eq!(cell.wait_end(goal).0, Outcome::Cancelled);
     cell.driver.shutdown().unwrap();
-    until("the stream has stopped", || fake.tell("state")["streaming"] == false);
+    wait_until(|| fake.tell("state")["streaming"] == false);
     assert_eq!(fake.tell("state")["violations"], json!([]));
 }
 
@@ -117,7 +118,7 @@ fn the_driver_reports_and_recovers_an_emergency_stop_of_airo_fanucs_fake() {
     let goal = cell.send_to("arm0", cubic(&HOME, &FAR, 40.0));
     wait_for_time(&mut cell, goal, 1.0);
     fake.tell("press");
-    let (outcome, text) = cell.finished(goal);
+    let (outcome, text) = cell.wait_end(goal);
     assert!(outcome == Outcome::Failed && text.contains("SRVO-001"), "{text}");
     let state = fake.tell("release");
     assert_eq!((&state["in_error"], &state["violations"]), (&json!(true), &json!([])));

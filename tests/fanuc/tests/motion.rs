@@ -5,12 +5,13 @@ mod support;
 use std::time::Duration;
 
 use rstest::rstest;
-use support::{Cell, HOME, NEAR, assert_clean, assert_near, connected, cubic, options, until};
+use support::{Cell, HOME, NEAR, assert_clean, connected, cubic, options};
 use tem_fanuc_tests::{
     Emulator, Options,
     Protocol::{self, SimpleMessage, StreamMotion, StreamMotionClassic},
 };
 use tem_plugin_api::{ErrorKind, Event, Outcome, Part};
+use tem_test_support::{assert_near, wait_until};
 
 #[rstest]
 #[case::official(StreamMotion, |_: &mut Options| {})]
@@ -32,10 +33,10 @@ fn a_move_that_is_too_fast_arrives_without_an_alarm(
     let mut options = options(protocol);
     change(&mut options);
     let (robot, mut cell) = connected(options);
-    assert_near(&cell.positions, &HOME, 1e-6);
+    assert_near(cell.positions(), &HOME, 1e-6);
     cell.succeed(cubic(&HOME, &NEAR, 0.05));
     assert_near(&robot.truth().positions, &NEAR, 1e-4);
-    assert_near(&cell.positions, &NEAR, 1e-4);
+    assert_near(cell.positions(), &NEAR, 1e-4);
     cell.driver.shutdown().unwrap();
     assert_clean(&robot);
 }
@@ -50,10 +51,10 @@ fn three_robots_with_rails_move_at_once_in_one_driver() {
         Emulator::start(options).unwrap()
     });
     let mut cell = Cell::open(&robots.each_ref().map(Emulator::config_entry));
-    robots.iter().for_each(|_| cell.up());
+    (0..robots.len()).for_each(|arm| cell.wait_up(&format!("arm{arm}")));
     let goals = ["arm0", "arm1", "arm2"].map(|arm| cell.send_to(arm, cubic(&from, &to, 0.5)));
     for (goal, robot) in goals.into_iter().zip(&robots) {
-        assert_eq!(cell.finished(goal).0, Outcome::Succeeded);
+        assert_eq!(cell.wait_end(goal).0, Outcome::Succeeded);
         assert_near(&robot.truth().positions, &to, 1e-4);
         assert_clean(robot);
     }
@@ -80,8 +81,8 @@ fn a_cancel_stops_the_arm_and_the_next_goal_runs(
     let goal = cell.set_off(&robot);
     cell.driver.cancel(goal).unwrap();
     cell.driver.cancel(goal).unwrap();
-    assert_eq!(cell.finished(goal).0, Outcome::Cancelled);
-    assert_near(&robot.truth().positions, &cell.positions, 1e-4);
+    assert_eq!(cell.wait_end(goal).0, Outcome::Cancelled);
+    assert_near(&robot.truth().positions, cell.positions(), 1e-4);
     cell.nudge(&robot);
     assert_clean(&robot);
 }
@@ -95,7 +96,7 @@ fn dropping_the_driver_stops_the_arm_and_frees_the_controller(
     drop(cell);
     assert!(!robot.truth().moving);
     let mut next = Cell::open(&[robot.config_entry()]);
-    next.up();
+    next.wait_up("arm0");
     next.nudge(&robot);
     assert_clean(&robot);
 }
@@ -109,13 +110,13 @@ fn a_pause_stands_still_and_reports_it() {
         ErrorKind::Rejected
     );
     cell.driver.set_speed(goal, 0.0, Duration::ZERO).unwrap();
-    cell.wait(|event| {
+    cell.events.wait(|event| {
         matches!(event, Event::Progress { time: 0.5.., speed: 0.0, .. }).then_some(())
     });
-    until("the arm rests", || !robot.truth().moving);
+    wait_until(|| !robot.truth().moving);
     let paused_at = robot.truth().positions[0];
     cell.driver.set_speed(goal, 0.5, Duration::ZERO).unwrap();
-    until("the arm goes on", || robot.truth().positions[0] > paused_at + 0.1);
+    wait_until(|| robot.truth().positions[0] > paused_at + 0.1);
     assert_clean(&robot);
 }
 
@@ -134,13 +135,13 @@ fn configured_limits_stand_in_for_the_controllers() {
     let robot = Emulator::start(options).unwrap();
     let mut entry = robot.config_entry();
     entry["timeout"] = 0.1.into();
-    Cell::open(&[entry]).down("set `max_velocity`");
+    Cell::open(&[entry]).wait_down("set `max_velocity`");
     let mut entry = robot.config_entry();
     for (key, limit) in [("max_velocity", 2.0), ("max_acceleration", 4.0), ("max_jerk", 20.0)] {
         entry[key] = vec![limit; 6].into();
     }
     let mut cell = Cell::open(&[entry]);
-    cell.up();
+    cell.wait_up("arm0");
     cell.succeed(cubic(&HOME, &NEAR, 0.05));
     assert_clean(&robot);
 }

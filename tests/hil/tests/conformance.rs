@@ -1,7 +1,6 @@
 //! A planner's trajectories through the manager, with default deadlines.
 #![allow(clippy::unwrap_used, reason = "only tests use the helpers")]
 
-#[expect(dead_code, reason = "the other tests wait for conditions")]
 mod support;
 
 use rstest::rstest;

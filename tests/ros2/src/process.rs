@@ -8,8 +8,7 @@ use std::{
 };
 
 use serde_json::Value;
-
-use crate::Inbox;
+use tem_test_support::Inbox;
 
 /// What a sourced ROS would change about the tests.
 const ROS_VARIABLES: [&str; 7] = [

@@ -1,13 +1,13 @@
-use std::sync::mpsc;
+use std::ops::{Deref, DerefMut};
 
 use serde_json::{Value, json};
 use tem_plugin_api::{
-    ControllerConfig, Driver, Event, Goal, GoalId, Header, Host, Link, Options, Outcome, Part,
-    Setup, TrackData, Trajectory,
-    abi::{LibHeader, LoadedPlugin},
+    ControllerConfig, Event, Goal, GoalId, Header, Options, Part, Setup, TrackData, Trajectory,
+    abi::LibHeader,
 };
+use tem_test_support::StandIn;
 
-use crate::{Inbox, is_isolated};
+use crate::is_isolated;
 
 /// A controller's entry.
 pub fn controller(name: &str, kind: &str, joints: &[&str], options: Value) -> ControllerConfig {
@@ -29,14 +29,8 @@ pub fn ramp(joints: &[&str], points: usize, seconds: f64) -> TrackData {
     }
 }
 
-/// A plugin's driver, with a test as its host.
-pub struct Rig {
-    /// The driver, behind the ABI.
-    pub driver: Box<dyn Driver>,
-    /// What it has posted.
-    pub events: Inbox<Event>,
-    goals: u64,
-}
+/// A ROS 2 driver, with a test as its host.
+pub struct Rig(StandIn);
 
 impl Rig {
     /// Opens `plugin` with these controllers and top-level keys.
@@ -51,42 +45,12 @@ impl Rig {
         }
         let mut setup = Setup::default();
         (setup.controllers, setup.globals) = (entries, Options::new("", globals));
-        let (sender, receiver) = mpsc::channel();
-        let host = Host::new(move |event| drop(sender.send(event)));
-        let plugin = LoadedPlugin::from_header(plugin).expect("it is linked in");
-        let driver = plugin.open(&setup, host).expect("the configuration is right");
-        Self { driver, events: Inbox::new(receiver), goals: 0 }
-    }
-
-    /// Waits until the link of `name` comes up.
-    #[track_caller]
-    pub fn wait_up(&mut self, name: &str) {
-        let up = Event::Link { controller: name.to_owned(), link: Link::Up };
-        self.events.wait(|event| (*event == up).then_some(()));
-    }
-
-    /// Waits until a link is down for a reason that holds `words`, and returns the reason.
-    #[track_caller]
-    pub fn wait_down(&mut self, words: &str) -> String {
-        self.events.wait(|event| match event {
-            Event::Link { link: Link::Down(text), .. } if text.contains(words) => {
-                Some(text.clone())
-            }
-            _ => None,
-        })
+        Self(StandIn::open(plugin, &setup))
     }
 
     /// A goal for all of `trajectory`, with a new id.
     pub fn goal(&mut self, controller: &str, trajectory: Trajectory) -> Goal {
-        self.goals += 1;
-        Goal::new(GoalId(self.goals), controller, Part::whole(trajectory))
-    }
-
-    /// Sends `goal`.
-    pub fn send_goal(&mut self, goal: Goal) -> GoalId {
-        let id = goal.id;
-        self.driver.send(goal).expect("the controller exists");
-        id
+        self.new_goal(controller, Part::whole(trajectory))
     }
 
     /// Sends a goal of single-DOF joints.
@@ -94,25 +58,6 @@ impl Rig {
         let trajectory = Trajectory::new(Header::default(), joints, TrackData::default());
         let goal = self.goal(controller, trajectory.expect("the arrays fit"));
         self.send_goal(goal)
-    }
-
-    /// Waits until `goal` is accepted.
-    #[track_caller]
-    pub fn wait_accepted(&mut self, goal: GoalId) {
-        self.events.wait(|event| (*event == Event::Accepted { goal }).then_some(()));
-    }
-
-    /// Waits for the end of the goal `id`, which must be `expected`, and returns its text.
-    #[track_caller]
-    pub fn expect_end(&mut self, id: GoalId, expected: Outcome) -> String {
-        let (outcome, text) = self.events.wait(|event| match event {
-            Event::Finished { goal, outcome, text } if *goal == id => {
-                Some((*outcome, text.clone()))
-            }
-            _ => None,
-        });
-        assert_eq!(outcome, expected, "{text}");
-        text
     }
 
     /// Waits until `joint` is reported at `position`.
@@ -123,5 +68,19 @@ impl Rig {
             let index = states.names.iter().position(|name| name == joint)?;
             (states.positions[index] == position).then_some(())
         });
+    }
+}
+
+impl Deref for Rig {
+    type Target = StandIn;
+
+    fn deref(&self) -> &StandIn {
+        &self.0
+    }
+}
+
+impl DerefMut for Rig {
+    fn deref_mut(&mut self) -> &mut StandIn {
+        &mut self.0
     }
 }

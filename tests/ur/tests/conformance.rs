@@ -11,9 +11,10 @@ use std::{
     thread,
 };
 
-use cell::{Cell, PATIENCE};
+use cell::Cell;
 use rstest::rstest;
 use tem_plugin_api::{Event, Outcome, Part};
+use tem_test_support::PATIENCE;
 use tem_ur_tests::{Emulator, Fault, Generation, Options};
 
 fn reference(path: &str) -> PathBuf {
@@ -85,7 +86,7 @@ fn the_driver_reads_logs_of_real_arms(#[case] name: &str, #[case] down: Option<&
         None => cell.wait_up(),
         Some(words) => drop(cell.wait_not_up(words)),
     }
-    let states = cell.history.iter().filter_map(|event| match event {
+    let states = cell.events.history().iter().filter_map(|event| match event {
         Event::JointStates(states) => Some(states.positions.clone()),
         _ => None,
     });

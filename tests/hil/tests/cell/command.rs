@@ -7,10 +7,11 @@ use std::{
 
 use rstest::rstest;
 use tem_hil::cell_of;
+use tem_test_support::wait_until;
 use tem_ur_tests as ur;
 use tempfile::TempDir;
 
-use crate::support::{assert_near, wait_until};
+use crate::support::assert_near;
 
 fn hil(arguments: &[&str]) -> (ur::Emulator, TempDir, Command) {
     let (robot, folder) = (ur::Emulator::start(ur::Options::default()), tempfile::tempdir());

@@ -4,13 +4,12 @@ use rstest::rstest;
 use tem_fanuc_tests::Protocol;
 use tem_hil::{FANUC_POSE, cell_of};
 use tem_runtime::{Reason, Sources};
+use tem_test_support::wait_until;
 use tem_ur_tests as ur;
 
 use crate::{
     joints_of, shifted,
-    support::{
-        assert_near, builder, fanuc_at, sources, succeeds_within_default_deadlines, wait_until,
-    },
+    support::{assert_near, builder, fanuc_at, sources, succeeds_within_default_deadlines},
     swing,
 };
 

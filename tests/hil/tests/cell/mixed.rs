@@ -8,11 +8,12 @@ use tem_fanuc_tests::{self as fanuc, Protocol};
 use tem_hil::{FANUC_POSE, cell_of};
 use tem_plugin_api::Event;
 use tem_runtime::{Job, JobState, Manager, Observed, Reason, SpeedChange, SpeedError};
+use tem_test_support::wait_until;
 use tem_ur_tests as ur;
 
 use crate::{
     joints_of, shifted,
-    support::{assert_near, builder, fanuc_at, sources, wait_until},
+    support::{assert_near, builder, fanuc_at, sources},
     swing,
 };
 

@@ -1,7 +1,7 @@
 //! The `ros2_control` plugin against controller managers written on rclpy.
 
 use serde_json::{Value, json};
-use tem_plugin_api::{ControllerInfo, Event, Outcome, RequestId, Result};
+use tem_plugin_api::{ControllerInfo, Event, Outcome, Result};
 use tem_plugin_ros2_control::PLUGIN;
 use tem_ros2_tests::{Process, Rig, ramp};
 
@@ -49,11 +49,7 @@ fn active(rig: &mut Rig) -> Vec<String> {
 
 fn switch(rig: &mut Rig, start: &[&str], stop: &[&str]) -> Result<()> {
     let owned = |names: &[&str]| names.iter().map(|name| (*name).to_owned()).collect::<Vec<_>>();
-    rig.driver.switch(RequestId(1), &owned(start), &owned(stop))?;
-    rig.events.wait(|event| match event {
-        Event::Replied { result, .. } => Some(result.clone()),
-        _ => None,
-    })
+    rig.request(|driver, id| driver.switch(id, &owned(start), &owned(stop)))
 }
 
 #[test]

@@ -291,7 +291,7 @@ fn controllers_that_are_not_ros_get_their_actions() {
         "/left/follow_joint_trajectory",
         "/right/follow"
     ]);
-    let deadline = std::time::Instant::now() + tem_ros2_tests::PATIENCE;
+    let deadline = std::time::Instant::now() + tem_test_support::PATIENCE;
     while {
         client.0.tell(json!({"do": "list_actions"}));
         client.0.expect("actions")["names"] != expected

@@ -1,49 +1,18 @@
-//! The driver behind its ABI, with the host's side played by the test.
+//! The driver with a test as its host. The script's life shows in the order of events, so these
+//! waits never go back to an event that an earlier one passed over.
 
-use std::{
-    sync::mpsc::{self, Receiver},
-    time::{Duration, Instant},
-};
+use std::ops::{Deref, DerefMut};
 
 use serde_json::Value;
-use tem_plugin_api::{
-    ControllerConfig, Driver, Event, Goal, GoalId, Host, Link, Options, Outcome, Part, Setup,
-    abi::LoadedPlugin,
-};
+use tem_plugin_api::{Event, Goal, GoalId, Link, Outcome, Part};
+use tem_test_support::StandIn;
 
-/// Generous: it passes only when a test has failed.
-pub const PATIENCE: Duration = Duration::from_secs(60);
-
-pub struct Cell {
-    pub driver: Box<dyn Driver>,
-    /// All that has been waited for or passed over.
-    pub history: Vec<Event>,
-    events: Receiver<Event>,
-    goals: u64,
-}
+pub struct Cell(StandIn);
 
 impl Cell {
     /// The arms are named `arm0`, `arm1` and so on.
     pub fn open(entries: impl IntoIterator<Item = Value>) -> Self {
-        let mut setup = Setup::default();
-        for (index, entry) in entries.into_iter().enumerate() {
-            let joints: Vec<String> =
-                serde_json::from_value(entry["joints"].clone()).expect("joints");
-            setup.controllers.push(ControllerConfig::new(
-                format!("arm{index}"),
-                joints,
-                Options::new("ur", entry),
-            ));
-        }
-        let (sink, events) = mpsc::channel();
-        let host = Host::new(move |event| drop(sink.send(event)));
-        let plugin = LoadedPlugin::from_header(&tem_plugin_ur::PLUGIN).expect("a valid plugin");
-        Self {
-            driver: plugin.open(&setup, host).expect("a valid setup"),
-            history: vec![],
-            events,
-            goals: 0,
-        }
+        Self(StandIn::with_arms(&tem_plugin_ur::PLUGIN, entries))
     }
 
     /// One arm, whose link is up.
@@ -54,31 +23,15 @@ impl Cell {
     }
 
     #[track_caller]
-    pub fn wait<T>(&mut self, mut pick: impl FnMut(&Event) -> Option<T>) -> T {
-        let deadline = Instant::now() + PATIENCE;
-        while let Some(left) = deadline.checked_duration_since(Instant::now())
-            && let Ok(event) = self.events.recv_timeout(left)
-        {
-            let picked = pick(&event);
-            self.history.push(event);
-            if let Some(picked) = picked {
-                return picked;
-            }
-        }
-        self.history
-            .retain(|event| !matches!(event, Event::JointStates(_) | Event::Progress { .. }));
-        panic!("it never came; there were {:#?}", self.history)
-    }
-
-    #[track_caller]
     pub fn wait_up(&mut self) {
-        self.wait(|event| matches!(event, Event::Link { link: Link::Up, .. }).then_some(()));
+        self.events
+            .wait_next(|event| matches!(event, Event::Link { link: Link::Up, .. }).then_some(()));
     }
 
     /// Waits for a link that is down or faulted for a reason that holds `words`.
     #[track_caller]
     pub fn wait_not_up(&mut self, words: &str) -> String {
-        self.wait(|event| match event {
+        self.events.wait_next(|event| match event {
             Event::Link { link: Link::Down(text) | Link::Faulted(text), .. }
                 if text.contains(words) =>
             {
@@ -89,19 +42,17 @@ impl Cell {
     }
 
     pub fn goal(&mut self, part: Part) -> Goal {
-        self.goals += 1;
-        Goal::new(GoalId(self.goals), "arm0", part)
+        self.new_goal("arm0", part)
     }
 
     pub fn send(&mut self, part: Part) -> GoalId {
         let goal = self.goal(part);
-        self.driver.send(goal).expect("a goal that the driver takes");
-        GoalId(self.goals)
+        self.send_goal(goal)
     }
 
     #[track_caller]
     pub fn wait_finished(&mut self) -> (Outcome, String) {
-        self.wait(|event| match event {
+        self.events.wait_next(|event| match event {
             Event::Finished { outcome, text, .. } => Some((*outcome, text.clone())),
             _ => None,
         })
@@ -111,5 +62,19 @@ impl Cell {
     pub fn expect(&mut self, outcome: Outcome, words: &str) {
         let ending = self.wait_finished();
         assert!(ending.0 == outcome && ending.1.contains(words), "{ending:?}");
+    }
+}
+
+impl Deref for Cell {
+    type Target = StandIn;
+
+    fn deref(&self) -> &StandIn {
+        &self.0
+    }
+}
+
+impl DerefMut for Cell {
+    fn deref_mut(&mut self) -> &mut StandIn {
+        &mut self.0
     }
 }

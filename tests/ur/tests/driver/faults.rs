@@ -3,19 +3,15 @@
 use std::{net::TcpListener, time::Duration};
 
 use rstest::rstest;
-use tem_plugin_api::{Event, Link, RequestId};
+use tem_plugin_api::{Event, Link};
 use tem_ur_tests::{Fault, Generation, ProgramState};
 
 use super::*;
 
 /// Recovers, and waits until the arm takes goals.
 fn recover(cell: &mut Cell) {
-    cell.driver.recover(RequestId(1), "arm0").expect("a recovery");
-    let result = cell.wait(|event| {
-        if let Event::Replied { result, .. } = event { Some(result.clone()) } else { None }
-    });
-    assert_eq!(result, Ok(()));
-    let link = cell.history.iter().rfind(|event| matches!(event, Event::Link { .. }));
+    assert_eq!(cell.request(|driver, id| driver.recover(id, "arm0")), Ok(()));
+    let link = cell.events.history().iter().rfind(|event| matches!(event, Event::Link { .. }));
     if !matches!(link, Some(Event::Link { link: Link::Up, .. })) {
         cell.wait_up();
     }

@@ -5,8 +5,9 @@ mod cell;
 mod faults;
 mod motion;
 
-use cell::{Cell, PATIENCE};
+use cell::Cell;
 use tem_plugin_api::{GoalId, Header, Outcome, Part, TrackData, Trajectory};
+use tem_test_support::PATIENCE;
 use tem_ur_tests::{Emulator, Options, Truth};
 
 fn robot(options: Options) -> Emulator {

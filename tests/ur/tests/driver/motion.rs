@@ -11,7 +11,7 @@ use super::*;
 const RAMP: Duration = Duration::from_millis(400);
 
 fn wait_speed(cell: &mut Cell, wanted: f64) {
-    cell.wait(|event| match event {
+    cell.events.wait_next(|event| match event {
         Event::Progress { time, speed, .. } if (speed - wanted).abs() < 1e-5 => {
             (*time > 0.0).then_some(())
         }
@@ -43,7 +43,7 @@ fn the_arm_follows_the_curve_and_other_joints_hold(
     assert_rests_at(&robot, 0.15);
     assert_eq!(robot.truth().positions[1..], Options::default().positions[1..]);
 
-    let errors = cell.history.array_windows().filter_map(|pair| match pair {
+    let errors = cell.events.history().array_windows().filter_map(|pair| match pair {
         [Event::JointStates(state), Event::Progress { time, speed, .. }]
             if *speed > 0.0 && *time > 0.0 =>
         {
