@@ -5,6 +5,7 @@ Settings: `controllers` ({action, type, joints}), `positions`, `mode`, `namespac
 """
 
 import contextlib
+import gc
 import time
 
 import rclpy
@@ -185,6 +186,9 @@ class Robot:
 def run(make):
     rclpy.init()
     robot = make(settings())
+    if robot.mode == "instant":
+        # rclpy keeps every goal, and collecting among them stops the server for up to 0.3 s.
+        gc.disable()
     obey(robot.node, robot)
     say("ready")
     with contextlib.suppress(KeyboardInterrupt):
