@@ -296,6 +296,7 @@ fn run_submits_to_a_server(#[case] args: &str, #[case] code: i32, #[case] status
 #[rstest]
 #[case::client_interrupted(false, Signal::INT, 130, "cancelled")]
 #[case::server_terminated(true, Signal::TERM, 1, "cancelled")]
+#[case::server_suspended(true, Signal::TSTP, 1, "cancelled")]
 #[case::server_killed(true, Signal::KILL, 1, "connection_lost")]
 fn a_remote_run_learns_how_it_ended(
     #[case] hit_server: bool,

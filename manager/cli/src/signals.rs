@@ -12,7 +12,7 @@ use std::{
 
 use parking_lot::Mutex;
 use signal_hook::{
-    consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM},
+    consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP},
     iterator::Signals,
 };
 use tem_runtime::Failure;
@@ -26,10 +26,11 @@ pub struct Interrupts {
 
 impl Interrupts {
     /// Runs `action` on a thread of its own for each signal.
-    pub fn watch(also: &[c_int], action: impl Fn() + Send + 'static) -> Result<Arc<Self>, Failure> {
+    pub fn watch(action: impl Fn() + Send + 'static) -> Result<Arc<Self>, Failure> {
         let failed = |error| Failure::bad_config(format!("cannot watch for signals: {error}"));
         let hangup = (!is_ignored(SIGHUP)).then_some(&SIGHUP);
-        let wanted = [SIGINT, SIGTERM, SIGQUIT].iter().chain(hangup).chain(also);
+        // A suspended process would leave the robot moving unwatched.
+        let wanted = [SIGINT, SIGTERM, SIGQUIT, SIGTSTP].iter().chain(hangup);
         let mut signals = Signals::new(wanted).map_err(failed)?;
         let interrupts =
             Arc::new(Self { action: Mutex::new(Box::new(action)), seen: false.into() });

@@ -10,7 +10,6 @@ use std::{
 };
 
 use serde_json::json;
-use signal_hook::consts::SIGTSTP;
 use tem_runtime::{Config, Failure, Reason};
 use tem_scenarios::{Options, Refusal, Row, Suite, ask};
 
@@ -28,7 +27,7 @@ pub fn run(
 ) -> Result<Exit, Failure> {
     let interrupt = Arc::new(AtomicBool::new(false));
     let flag = Arc::clone(&interrupt);
-    let _watch = Interrupts::watch(&[SIGTSTP], move || flag.store(true, Ordering::SeqCst))?;
+    let _watch = Interrupts::watch(move || flag.store(true, Ordering::SeqCst))?;
     let config = selecting(name, cell)?;
     let is_shared = config.managers.len() > 1;
     let suite = Suite::new(cell.to_cell(config), options.clone(), Arc::clone(&interrupt));

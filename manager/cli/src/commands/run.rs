@@ -2,7 +2,6 @@
 
 use std::{io, path::Path, sync::Arc};
 
-use signal_hook::consts::SIGTSTP;
 use tem_runtime::{Builder, Failure, Job, JobId, JobResult, Reason, Request, Status, Trajectory};
 
 use super::{
@@ -37,8 +36,7 @@ pub fn run(args: &RunArgs, output: Output) -> Exit {
         refuse_now(Failure::new(Reason::Cancelled, "interrupted before anything was sent"));
         std::process::exit(Exit::Interrupted as i32);
     };
-    // A suspended process would leave the robot moving unwatched.
-    let interrupts = match Interrupts::watch(&[SIGTSTP], leave) {
+    let interrupts = match Interrupts::watch(leave) {
         Ok(interrupts) => interrupts,
         Err(failure) => return refuse(failure),
     };

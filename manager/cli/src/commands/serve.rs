@@ -18,7 +18,7 @@ use crate::{
 };
 
 pub fn run(args: &ServeArgs) -> Result<Exit, Failure> {
-    let interrupts = Interrupts::watch(&[], || std::process::exit(Exit::Interrupted as i32))?;
+    let interrupts = Interrupts::watch(|| std::process::exit(Exit::Interrupted as i32))?;
     let config = args.cell.load()?;
     let scene = args.scene.as_deref().map(read_scene).transpose()?;
     // Before any driver is opened, so that a second server cannot disturb the first one's robot.
