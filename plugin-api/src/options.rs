@@ -9,7 +9,7 @@ use std::{
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Map, Value};
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, nearest_name};
 
 /// The longest duration that an option may hold: a day.
 const MAX_SECONDS: f64 = 86_400.0;
@@ -149,31 +149,6 @@ impl Options {
         let quoted: String = value.chars().take(MAX_QUOTED_CHARS).collect();
         self.error(key, format!("{quoted} will not do; {remedy}"))
     }
-}
-
-/// The candidate that `name` is most likely a misspelling of, if any is close.
-pub fn nearest_name<'a>(
-    name: &str,
-    candidates: impl IntoIterator<Item = &'a str>,
-) -> Option<&'a str> {
-    // The comparison is quadratic, and nobody misspells a name this long.
-    const MAX_LENGTH: usize = 256;
-    const MIN_SIMILARITY: f64 = 0.6;
-    if name.len() > MAX_LENGTH {
-        return None;
-    }
-    let name = name.to_lowercase();
-    let similarity = |other: &str| {
-        let edits = strsim::osa_distance(&name, &other.to_lowercase());
-        1.0 - edits as f64 / name.chars().count().max(other.chars().count()).max(1) as f64
-    };
-    candidates
-        .into_iter()
-        .filter(|candidate| candidate.len() <= MAX_LENGTH)
-        .map(|candidate| (similarity(candidate), candidate))
-        .filter(|(similarity, _)| *similarity >= MIN_SIMILARITY)
-        .max_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(a.1)))
-        .map(|(_, candidate)| candidate)
 }
 
 #[cfg(test)]
