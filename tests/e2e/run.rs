@@ -71,7 +71,7 @@ fn a_refusal_is_one_json_value_with_exit_status_2(
     #[case] mentions: &[&str],
 ) {
     let folder = Folder::new();
-    folder.write("empty.json", "{}");
+    folder.write("empty.json", "add: []");
     folder.tem(&format!("run --json -c cell.yaml {args}")).assert_refused(reason, mentions);
 }
 
@@ -194,4 +194,22 @@ fn an_obstacle_refuses_a_path_unless_the_check_is_off(
     #[case] reason: serde_json::Value,
 ) {
     assert_eq!(demo(args, code)["reason"], reason);
+}
+
+#[rstest]
+#[case::no_bytes("", true)]
+#[case::a_comment("# exported\n", true)]
+#[case::a_marker("---\n", true)]
+#[case::cut_off("add:\n", true)]
+#[case::meant("add: []\n", false)]
+fn a_blank_scene_file_is_not_a_free_cell(#[case] scene: &str, #[case] is_refused: bool) {
+    let folder = Folder::new();
+    folder.tem("demo --json demo").json(0);
+    folder.write("scene.yaml", scene);
+    let ended =
+        folder.tem("run --json --dry-run -c demo/cell.yaml --scene scene.yaml demo/left.yaml");
+    match is_refused {
+        true => ended.assert_refused("bad_config", &["scene.yaml"]),
+        false => assert_eq!(ended.json(0)["status"], "SUCCEEDED"),
+    }
 }
