@@ -277,7 +277,9 @@ impl Run {
             }
             Some(failure) => {
                 failure.message = format!("{}; and {what}", failure.message);
-                if matches!(unsettled, Unsettled::Moving(_)) {
+                // Unmeasured is as doubtful as moving, unless nothing was ever set in motion.
+                let never_moved = failure.reason == Reason::Rejected && self.parts.len() == 1;
+                if !never_moved || matches!(unsettled, Unsettled::Moving(_)) {
                     failure.reason = in_doubt(failure.reason);
                 }
             }

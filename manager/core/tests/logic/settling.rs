@@ -95,6 +95,31 @@ fn a_state_from_before_the_motion_proves_nothing(#[case] duration: f64) {
     rig.assert_ended(job, Reason::NotSettled, &["no fresh state of `a`"]);
 }
 
+#[rstest]
+#[case::cancelled(Outcome::Cancelled, &["a"], Reason::CancelUnconfirmed)]
+#[case::failed(Outcome::Failed, &["a"], Reason::CancelUnconfirmed)]
+#[case::rejected(Outcome::Rejected, &["a"], Reason::Rejected)]
+#[case::rejected_beside_another(Outcome::Rejected, &["a", "b"], Reason::CancelUnconfirmed)]
+fn a_stop_that_nothing_measured_is_in_doubt(
+    #[case] outcome: Outcome,
+    #[case] joints: &[&str],
+    #[case] reason: Reason,
+) {
+    let mut rig = Rig::new(two_controllers());
+    let job = rig.start(reach(joints));
+    rig.robot.clear();
+    rig.pass(0.5);
+    if outcome == Outcome::Cancelled {
+        rig.handle(Input::Cancel(job));
+    }
+    rig.finish("arm", outcome);
+    if joints.len() > 1 {
+        rig.finish("base", Outcome::Cancelled);
+    }
+    rig.pass(2.0);
+    rig.assert_ended(job, reason, &["no fresh state of `a`"]);
+}
+
 #[test]
 fn without_velocities_rest_is_judged_from_positions() {
     let mut rig = Rig::new(two_controllers());
