@@ -79,7 +79,8 @@ impl Emulator {
     }
 
     /// A controller's entry for the `fanuc` block, `joints` included, that points at this
-    /// emulator. Its `timeout` is long, so that a busy machine does not look like a lost link.
+    /// emulator. Its `timeout` outlasts the `allowance`, so that neither a busy machine nor a
+    /// cycle that is held up looks like a lost link.
     pub fn config_entry(&self) -> Value {
         let options = &self.cabinet.lock().options;
         let mut entry = json!({
@@ -89,7 +90,7 @@ impl Emulator {
             "joints": options.joints,
             "linear_joints": options.linear_joints,
             "j23_factor": options.j23_factor,
-            "timeout": 2.0,
+            "timeout": options.allowance.as_secs_f64() + 1.0,
         });
         match options.protocol {
             Protocol::SimpleMessage => entry["state_port"] = self.ports.state.into(),

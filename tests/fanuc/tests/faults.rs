@@ -31,6 +31,18 @@ fn lost_packets_are_made_up_for(#[values(StreamMotion, StreamMotionClassic)] pro
     assert_clean(&robot);
 }
 
+/// The driver falls silent on purpose, so the controller's watchdog ends the session.
+#[test]
+fn more_loss_than_any_queue_bears_fails_until_recover() {
+    let (robot, mut cell) = connected(options(StreamMotion));
+    let goal = cell.set_off(&robot);
+    robot.lose_statuses(11);
+    cell.expect_end(goal, Outcome::Failed);
+    wait_until(|| !robot.truth().moving);
+    wait_until(|| cell.recover().is_ok());
+    cell.nudge(&robot);
+}
+
 #[rstest]
 #[case::statuses(|robot: &Emulator| robot.lose_statuses(6), "MOTN-603")]
 #[case::a_command(|robot: &Emulator| robot.lose_commands(1), "MOTN-600")]
