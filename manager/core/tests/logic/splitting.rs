@@ -154,3 +154,13 @@ fn velocity_scaling_stretches_times_velocities_and_accelerations_together() {
         (4.0, Some(2.0), Some(1.0))
     );
 }
+
+#[test]
+fn a_plan_gives_one_share_in_each_trajectorys_own_points() {
+    let trajectories = [numbered(&[0, 1], 1, 1), numbered(&[1, 0], 1, 1)];
+    let controllers = vec![controller("arm", &["j0"]), controller("base", &["j1"])];
+    let request = Request::new(trajectories.clone());
+    let shares = plan(controllers, None, &Settings::default(), request).unwrap().points();
+    let shared = Vec::from_iter(shares.iter().map(|share| share.joints().positions.as_ptr()));
+    assert_eq!(shared, trajectories.each_ref().map(|own| own.joints().positions.as_ptr()));
+}
