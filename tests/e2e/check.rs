@@ -83,12 +83,6 @@ fn every_example_is_clean_with_its_own_plugin_and_with_the_fake() {
     }
 }
 
-#[test]
-fn a_plugin_is_not_tested_without_consent() {
-    let ended = Folder::new().tem("plugins --json --test fake -c cell.yaml");
-    ended.assert_refused("bad_config", &["--yes"]);
-}
-
 #[rstest]
 #[case("AMENT_PREFIX_PATH", "other:install", 0)]
 #[case("ROS_PACKAGE_PATH", "other:install/share", 0)]

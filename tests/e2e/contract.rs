@@ -17,6 +17,12 @@ fn the_status_tells_a_failure_from_a_refusal(#[case] args: &str, #[case] code: i
 }
 
 #[test]
+fn a_plugin_is_not_tested_without_consent() {
+    let ended = Folder::new().tem("plugins --json --test fake -c cell.yaml");
+    ended.assert_refused("bad_config", &["--yes"]);
+}
+
+#[test]
 fn an_interrupted_suite_has_not_passed() {
     let folder = Folder::new();
     // At this speed the first move takes most of a minute.

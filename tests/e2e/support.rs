@@ -10,6 +10,7 @@ use std::{
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
+pub use tem_test_support::assert_mentions;
 use tem_test_support::wait_until;
 use tempfile::TempDir;
 
@@ -30,13 +31,6 @@ pub fn repository() -> PathBuf {
 /// Where Cargo put the plugins' libraries.
 pub fn built_plugins() -> PathBuf {
     Path::new(env!("CARGO_BIN_EXE_tem")).with_file_name("deps")
-}
-
-#[track_caller]
-pub fn assert_mentions(text: &str, parts: &[&str]) {
-    for part in parts {
-        assert!(text.contains(part), "`{part}` is missing from: {text}");
-    }
 }
 
 /// A folder with `cell.yaml`, which is [`CELL`]; `quick.csv`, which takes both joints from 0 to 1

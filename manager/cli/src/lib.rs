@@ -16,7 +16,7 @@ mod signals;
 use std::process::ExitCode;
 
 use clap::Parser;
-use tem_runtime::{Failure, Reason};
+use tem_runtime::Failure;
 
 pub use crate::args::CellArgs;
 use crate::{
@@ -51,7 +51,7 @@ fn dispatch(Cli { command, json }: Cli) -> Exit {
 
 fn usage_error(error: &clap::Error) -> Exit {
     if error.use_stderr() && std::env::args_os().any(|argument| argument == "--json") {
-        return Output { json: true }.refuse(Failure::new(Reason::BadConfig, error.render()));
+        return Output { json: true }.refuse(Failure::bad_config(error.render()));
     }
     let _ = error.print();
     if error.use_stderr() { Exit::Refused } else { Exit::Succeeded }

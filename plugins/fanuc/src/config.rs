@@ -230,6 +230,7 @@ mod tests {
     #[rstest]
     #[case(json!({"protocol": null}), "protocol", "is missing")]
     #[case(json!({"protocol": "rmi"}), "protocol", "stream_motion_classic")]
+    #[case(json!({"host": "a b"}), "host", "name or IPv4 address")]
     #[case(json!({"host": "robot.example:60015"}), "host", "without a port")]
     #[case(json!({"port": 0}), "port", "1 to 65535")]
     #[case(json!({"protocol": "stream_motion_classic"}), "j23_factor", "is missing")]

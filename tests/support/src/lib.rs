@@ -30,3 +30,11 @@ pub fn assert_near(found: &[f64], expected: &[f64], tolerance: f64) {
     let is_near = found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= tolerance);
     assert!(is_near && found.len() == expected.len(), "{found:?} is not {expected:?}");
 }
+
+/// `text` holds each of `parts`.
+#[track_caller]
+pub fn assert_mentions(text: &str, parts: &[&str]) {
+    for part in parts {
+        assert!(text.contains(part), "`{part}` is missing from: {text}");
+    }
+}

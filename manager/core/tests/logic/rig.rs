@@ -8,6 +8,7 @@ use tem_core::{
     scheduler::{Call, Command, DriverCall, Input, JobEvent, Scheduler, Ticket},
 };
 use tem_plugin_api::{ControllerInfo, Error, Event, Goal, GoalId, JointStates, Link, Outcome};
+pub use tem_test_support::assert_mentions;
 
 pub const DRIVER: DriverId = DriverId(0);
 /// The wall clock at virtual time zero.
@@ -66,13 +67,6 @@ pub fn plan(
 ) -> Result<Plan, Failure> {
     let (controllers, settings) = (&Controllers::of(controllers), &Arc::new(settings.clone()));
     Planner { controllers, model, settings }.plan(&request.into())
-}
-
-#[track_caller]
-pub fn assert_mentions(message: &str, parts: &[&str]) {
-    for part in parts {
-        assert!(message.contains(part), "`{part}` is missing from: {message}");
-    }
 }
 
 pub struct Rig {

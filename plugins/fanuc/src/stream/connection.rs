@@ -39,7 +39,7 @@ pub struct Connection {
     /// Whether this connection started the TP program, and so has to abort it.
     pub owns_program: bool,
     subscription: Subscription,
-    /// Orders that found the queue full. None may be dropped: it could be a stop.
+    /// Cues that found the queue full. None may be dropped: it could be a stop.
     backlog: VecDeque<Cue>,
     /// Keeps the cyclic thread from being the one to free the curve that it plays.
     curve: Option<Arc<Curve>>,

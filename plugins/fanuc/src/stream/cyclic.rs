@@ -17,7 +17,7 @@ use crate::wire::stream::{Codec, MAX_PACKET};
 const BREATH: Duration = Duration::from_micros(200);
 /// How long one wait for a packet lasts.
 const PATIENCE: Duration = Duration::from_millis(20);
-/// Orders that may wait, and ticks: a second's worth at the shortest cycle.
+/// Cues that may wait, and ticks: a second's worth at the shortest cycle.
 const MAX_CUES: usize = 256;
 const MAX_TICKS: usize = 1024;
 
@@ -83,7 +83,7 @@ impl Loop {
         loop {
             let received = self.socket.recv(&mut buffer);
             let now = Instant::now();
-            let abandoned = self.take_orders();
+            let abandoned = self.take_cues();
             let status = received.as_ref().ok().and_then(|&n| self.codec.status(&buffer[..n]));
             let newest = status.is_some() && (self.pump.is_engaged() || self.is_drained());
             let mut answered = false;
@@ -106,7 +106,7 @@ impl Loop {
     }
 
     /// Returns whether the worker has let go.
-    fn take_orders(&mut self) -> bool {
+    fn take_cues(&mut self) -> bool {
         let abandoned = self.cues.is_abandoned();
         while let Ok(cue) = self.cues.pop() {
             self.pump.obey(cue);

@@ -149,7 +149,7 @@ impl<'a> Rig<'a> {
 
     fn run(&mut self, seconds: f64) -> Option<Verdict> {
         (0..(seconds / CYCLE) as usize).find_map(|_| {
-            self.job.cues.drain(..).for_each(|order| self.pump.obey(order));
+            self.job.cues.drain(..).for_each(|cue| self.pump.obey(cue));
             (self.now, self.status.sequence) =
                 (self.now + Duration::from_secs_f64(CYCLE), self.status.sequence + 1);
             self.trail
